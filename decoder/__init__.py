@@ -1,0 +1,1 @@
+"""Frames in, observations out: tracks aircraft and pairs each phase with a position."""

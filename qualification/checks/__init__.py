@@ -1,0 +1,1 @@
+"""One module for each section of docs/results.md. Each has a `TITLE`, an `ORDER` and `run(report)`."""

@@ -1,0 +1,1 @@
+"""Scenes and measuring tools that several checks share."""

@@ -1,0 +1,1 @@
+"""Samples in, bursts out: finds Mode S replies, reads their bits and measures their phase."""

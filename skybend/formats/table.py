@@ -1,0 +1,147 @@
+"""The one reader of text tables."""
+
+import csv
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from retrieval.arrays import Array
+from skybend.errors import InputError
+from skybend.formats.text import read_text
+from skybend.formats.times import seconds_from_text
+
+MAX_ROWS = 2_000_000
+_TITLE_LINES = 50
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of text by row. A column is asked for by its name or, without a header, by its index."""
+
+    name: str
+    header: tuple[str, ...]  # empty if the table has none
+    rows: list[list[str]]
+    lines: list[int]  # where each row stands in the file
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.header
+
+    def error(self, row: int, cause: str) -> InputError:
+        """Return the error that names a row's line."""
+        return InputError(f"{self.name}, line {self.lines[row]}: {cause}")
+
+    def last_row(self) -> "Table":
+        """Return a table of the last row alone."""
+        if not self.rows:
+            raise InputError(f"{self.name}: the table has no rows")
+        return Table(self.name, self.header, self.rows[-1:], self.lines[-1:])
+
+    def texts(self, column: str | int) -> list[str]:
+        """Return a column's cells."""
+        if isinstance(column, str) and self.header.count(column) != 1:
+            cause = "stands twice" if column in self.header else "is missing"
+            raise InputError(f"{self.name}: the column {column} {cause}")
+        index = self.header.index(column) if isinstance(column, str) else column
+        return [row[index] if index < len(row) else "" for row in self.rows]
+
+    def numbers(self, column: str | int, *, missing_ok: bool = False) -> Array:
+        """Return a column as finite numbers, with NaN for empty cells if those are allowed."""
+        cells = self.texts(column)
+        label = column if isinstance(column, str) else f"column {column + 1}"
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if cell.lower() in _MISSING:
+                if not missing_ok:
+                    raise self.error(row, f"{label} has no value")
+                continue
+            plain = cell.replace("−", "-")
+            if not _NUMBER.fullmatch(plain) or not np.isfinite(value := float(plain.replace(",", "."))):
+                raise self.error(row, f"{label} is {cell[:40]!r}, which is not a number")
+            values[row] = value
+        commas = [row for row, cell in enumerate(cells) if "," in cell]
+        if commas and any("." in cell for cell in cells):
+            raise self.error(
+                commas[0], f"{label} mixes decimal commas and points, as in {cells[commas[0]]!r}"
+            )
+        return values
+
+    def times(self, column: str | int) -> Array:
+        """Return a column of Unix seconds or dates as Unix seconds."""
+        values = np.empty(len(self))
+        for row, cell in enumerate(self.texts(column)):
+            try:
+                values[row] = seconds_from_text(cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell)
+            except ValueError as error:
+                raise self.error(row, str(error)) from None
+        return values
+
+
+def column_name(cell: str) -> str:
+    """Return a header cell in the form that readers ask for: `Height (m)` becomes `height_m`."""
+    return re.sub(r"[^a-z0-9%]+", "_", cell.lower()).strip("_")
+
+
+def read_table(path: Path, known: Collection[str] = ()) -> Table:
+    """Read a file with `table_from_text`."""
+    return table_from_text(read_text(path), str(path), known)
+
+
+def table_from_text(text: str, name: str, known: Collection[str] = ()) -> Table:
+    """Split text into a table, whatever its separator, past title lines, comments and empty rows.
+
+    The header is the first line that holds two of the `known` column names. Failing that, the table
+    has no header and begins at the first line that is mostly numbers.
+    """
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{name}: more than the limit of {MAX_ROWS:,} lines")
+    numbered = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
+    if not numbered:
+        raise InputError(f"{name}: the file is empty")
+    try:
+        first, separator, header = _find_start([line for _, line in numbered[:_TITLE_LINES]], name, known)
+        body = [(number, line) for number, line in numbered[first:] if not line.lstrip().startswith("#")]
+        table = Table(name, header, [_cells(line, separator) for _, line in body], [n for n, _ in body])
+    except csv.Error as error:
+        raise InputError(f"{name}: not a table: {error}") from error
+    for index, row in enumerate(table.rows):
+        if header and any(row[len(header) :]):
+            raise table.error(index, f"{len(row)} values under {len(header)} column names")
+    return table
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [cell.strip('"') for cell in line.split()]
+    quoted = '"' in line
+    cells = (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if quoted
+        else line.split(separator)
+    )
+    return [cell.strip() for cell in cells]
+
+
+def _find_start(lines: list[str], name: str, known: Collection[str]) -> tuple[int, str, tuple[str, ...]]:
+    """Return the index of the first row of data, the separator and the header."""
+    for index, line in enumerate(lines):
+        for separator in _SEPARATORS:
+            names = tuple(column_name(cell) for cell in _cells(line, separator))
+            if len(set(names) & set(known)) >= 2:
+                return index + 1, separator, names
+    for index, line in enumerate(lines):
+        for separator in ("\t", ";", "|", " ", ","):  # Spaces first: "1,5 2,5" has decimal commas.
+            cells = [cell for cell in _cells(line, separator) if cell]
+            numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+            if numbers >= 2 and numbers > 0.6 * len(cells) and not line.lstrip().startswith("#"):
+                return index, separator, ()
+    expected = f"; expected columns such as {', '.join(list(known)[:6])}" if known else ""
+    raise InputError(f"{name}: no table found{expected}")

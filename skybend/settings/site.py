@@ -1,0 +1,62 @@
+"""Where the station is, and the air at its antennas."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from skybend.settings.section import Section, SettingsPath
+
+IDENTIFIER_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
+
+
+def _one_topic_level(name: str) -> str:
+    if not re.fullmatch(IDENTIFIER_PATTERN, name):
+        raise ValueError("becomes one level of a topic: use up to 64 letters, digits, '-', '_' and '.'")
+    return name
+
+
+Identifier = Annotated[str, AfterValidator(_one_topic_level)]
+Pressure = Annotated[float, Field(ge=400, le=1100)]
+Temperature = Annotated[float, Field(ge=-90, le=60)]
+Humidity = Annotated[float, Field(ge=0, le=100)]
+
+
+class StationSettings(Section):
+    """The station's name and place."""
+
+    id: Identifier
+    """The name in topics and message ids."""
+    latitude_deg: float = Field(ge=-90, le=90)
+    """North is positive."""
+    longitude_deg: float = Field(ge=-180, le=360)
+    """East is positive."""
+    height_m: float = Field(ge=-500, le=6000)
+    """The midpoint of the antennas, above the WGS84 ellipsoid."""
+    geoid_m: float = Field(0.0, ge=-120, le=120)
+    """The height of sea level above the ellipsoid."""
+
+
+class SurfaceSettings(Section):
+    """The air at the antennas: fixed values, a live source, or both, the fixed ones as the fallback."""
+
+    pressure_hpa: Pressure | None = None
+    """Pressure at the antennas, not reduced to sea level."""
+    temperature_c: Temperature | None = None
+    """Air temperature."""
+    relative_humidity_percent: Humidity | None = None
+    """Relative humidity over water."""
+    topic: str | None = Field(None, min_length=1, pattern=r"^[^#+\x00]+$")
+    """An MQTT topic that carries the three values as JSON, with an optional `time`."""
+    file: SettingsPath | None = None
+    """A file that another program keeps up to date: the same JSON, or a table whose last row counts."""
+    stale_after_s: float = Field(3600.0, gt=0)
+    """A live reading older than this is flagged."""
+
+    @model_validator(mode="after")
+    def _all_or_none(self) -> Self:
+        keys = ("pressure_hpa", "temperature_c", "relative_humidity_percent")
+        missing = [key for key in keys if getattr(self, key) is None]
+        if 0 < len(missing) < len(keys):
+            raise ValueError(f"{' and '.join(missing)} must be given too")
+        return self
