@@ -1,7 +1,9 @@
 """The one reader of text tables."""
 
 import csv
+import math
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +13,13 @@ import numpy as np
 from retrieval.arrays import Array
 from skybend.errors import InputError
 from skybend.formats.text import read_text
-from skybend.formats.times import seconds_from_text
+from skybend.formats.times import LAST_TIME_S, seconds_from_text
 
 MAX_ROWS = 2_000_000
 _TITLE_LINES = 50
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
+_EMPTY = re.compile(r'[\s;,|"]*')
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -53,10 +56,33 @@ class Table:
         index = self.header.index(column) if isinstance(column, str) else column
         return [row[index] if index < len(row) else "" for row in self.rows]
 
-    def numbers(self, column: str | int, *, missing_ok: bool = False) -> Array:
+    def width(self) -> int:
+        """Return the number of values in a row, which must be the same in all."""
+        widths = [
+            max((i for i, cell in enumerate(row, 1) if cell), default=0) if not row[-1] else len(row)
+            for row in self.rows
+        ]
+        usual = Counter(widths).most_common(1)[0][0] if widths else len(self.header)
+        for row, width in enumerate(widths):
+            if width != usual:
+                raise self.error(row, f"{width} values, where the other lines have {usual}")
+        return usual
+
+    def numbers(
+        self, column: str | int, *, missing_ok: bool = False, within: tuple[float, float] | None = None
+    ) -> Array:
         """Return a column as finite numbers, with NaN for empty cells if those are allowed."""
         cells = self.texts(column)
         label = column if isinstance(column, str) else f"column {column + 1}"
+        values = _plain_numbers(cells)
+        if values is None:
+            values = self._spelt_numbers(cells, label, missing_ok)
+        if within and (outside := np.flatnonzero((values < within[0]) | (values > within[1]))).size:
+            row = int(outside[0])
+            raise self.error(row, f"{label} is {cells[row][:40]}, outside {within[0]:g} to {within[1]:g}")
+        return values
+
+    def _spelt_numbers(self, cells: list[str], label: str, missing_ok: bool) -> Array:
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if cell.lower() in _MISSING:
@@ -64,7 +90,7 @@ class Table:
                     raise self.error(row, f"{label} has no value")
                 continue
             plain = cell.replace("−", "-")
-            if not _NUMBER.fullmatch(plain) or not np.isfinite(value := float(plain.replace(",", "."))):
+            if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
                 raise self.error(row, f"{label} is {cell[:40]!r}, which is not a number")
             values[row] = value
         commas = [row for row, cell in enumerate(cells) if "," in cell]
@@ -76,13 +102,26 @@ class Table:
 
     def times(self, column: str | int) -> Array:
         """Return a column of Unix seconds or dates as Unix seconds."""
-        values = np.empty(len(self))
-        for row, cell in enumerate(self.texts(column)):
+        cells = self.texts(column)
+        values = _plain_numbers(cells)
+        if values is not None and np.all((values >= 0) & (values < LAST_TIME_S)):
+            return values
+        seconds = {}
+        for cell in dict.fromkeys(cells):
             try:
-                values[row] = seconds_from_text(cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell)
+                seconds[cell] = seconds_from_text(cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell)
             except ValueError as error:
-                raise self.error(row, str(error)) from None
-        return values
+                raise self.error(cells.index(cell), str(error)) from None
+        return np.array([seconds[cell] for cell in cells], float)
+
+
+def _plain_numbers(cells: list[str]) -> Array | None:
+    """Return the cells as numbers if all are finite and plainly written. This is the fast path."""
+    try:
+        values = np.array([float(cell) for cell in cells], float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
 
 
 def column_name(cell: str) -> str:
@@ -103,7 +142,9 @@ def table_from_text(text: str, name: str, known: Collection[str] = ()) -> Table:
     """
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{name}: more than the limit of {MAX_ROWS:,} lines")
-    numbered = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
+    numbered = [
+        (number, line) for number, line in enumerate(text.split("\n"), 1) if not _EMPTY.fullmatch(line)
+    ]
     if not numbered:
         raise InputError(f"{name}: the file is empty")
     try:
@@ -120,7 +161,7 @@ def table_from_text(text: str, name: str, known: Collection[str] = ()) -> Table:
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return [cell.strip('"') for cell in line.split()]
+        return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
     quoted = '"' in line
     cells = (
         next(csv.reader([line], delimiter=separator, skipinitialspace=True))
