@@ -1,0 +1,153 @@
+"""The decoder: bursts go in as they come, and records come out in time order a little later.
+
+Each reply waits, so that the position after it, the confirmation of a new track and a late height
+difference can all be used. Replies are released on a fixed grid of the bursts' own times, which makes the
+records independent of how the bursts were batched.
+"""
+
+import math
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from decoder.observation import OBSERVATION, ObservationRecords
+from decoder.pairing import MEASURED, Phase, pair_phases
+from decoder.reply import SQUITTERS, read_reply
+from decoder.sky import Sky
+from receiver.burst import BurstFlag, Bursts
+
+WAIT_S = 40.0
+STEP_S = 5.0
+LATENCY_S = WAIT_S + STEP_S
+MOST_IN_A_STEP = 100_000  # more than the channel can carry: the clock has stopped
+LATE_RUN = 50  # so many late bursts in a row mean that the clock was set back
+
+COUNTERS = (
+    "frames",
+    "bad_frames",
+    "late",
+    "overload",
+    "clock_resets",
+    "positions",
+    "velocities",
+    "too_fast",
+    "repeated",
+    "out_of_order",
+    "observations",
+    "no_position",
+    "no_height",
+    "misaddressed",
+)
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """The records that one call released."""
+
+    observations: ObservationRecords = field(default_factory=lambda: np.empty(0, OBSERVATION))
+
+
+class Decoder:
+    """Tracks aircraft and pairs each phase with a position.
+
+    No record comes out more than LATENCY_S behind the newest time seen, unless the clock is set back for
+    good: the decoder then starts afresh and counts a `clock_resets`.
+    """
+
+    def __init__(self) -> None:
+        self._counters = Counter(dict.fromkeys(COUNTERS, 0))
+        self._released: list[Decoded] = []
+        self._phases: list[Phase] = []
+        self._start_afresh()
+
+    @property
+    def counters(self) -> dict[str, int]:
+        """Totals since the start."""
+        return dict(self._counters)
+
+    @property
+    def aircraft(self) -> int:
+        """The number of aircraft with a confirmed position."""
+        return self._sky.aircraft
+
+    def feed(self, bursts: Bursts) -> Decoded:
+        """Take bursts, in time order or nearly so."""
+        frames = np.ascontiguousarray(bursts["frame"]).tobytes()
+        times_s = bursts["time_ns"] // 10**9 + bursts["time_ns"] % 10**9 * 1e-9
+        repairs = (bursts["flags"] & int(BurstFlag.REPAIRED)).astype(bool)
+        columns = (
+            times_s.tolist(),
+            bursts["length"].tolist(),
+            repairs.tolist(),
+            bursts[list(MEASURED)].tolist(),
+        )
+        self._counters["frames"] += len(bursts)
+        for index, (time_s, length, repaired, measured) in enumerate(zip(*columns, strict=True)):
+            if self._admit(time_s):
+                self._take(frames[14 * index : 14 * index + length], time_s, repaired, measured)
+        return self._collect()
+
+    def advance(self, time_s: float) -> Decoded:
+        """Note that time has passed with no burst."""
+        self._step_to(time_s)
+        return self._collect()
+
+    def flush(self) -> Decoded:
+        """Release all that waits."""
+        self._release(math.inf)
+        return self._collect()
+
+    def _start_afresh(self) -> None:
+        self._sky = Sky()
+        self._step_s = -math.inf
+        self._in_step = 0
+        self._late_run = 0
+
+    def _admit(self, time_s: float) -> bool:
+        if time_s < self._step_s - WAIT_S:
+            self._late_run += 1
+            if self._late_run < LATE_RUN:
+                self._counters["late"] += 1
+                return False
+            self._counters["clock_resets"] += 1
+            self._release(math.inf)
+            self._start_afresh()
+        self._late_run = 0
+        self._step_to(time_s)
+        self._in_step += 1
+        if self._in_step > MOST_IN_A_STEP:
+            self._counters["overload"] += 1
+            return False
+        return True
+
+    def _take(self, frame: bytes, time_s: float, repaired: bool, measured: tuple[float, ...]) -> None:
+        reply = read_reply(frame, time_s)
+        if reply is None:
+            self._counters["bad_frames"] += 1
+            return
+        if reply.downlink_format in SQUITTERS and (outcome := self._sky.add(reply, repaired)):
+            self._counters[outcome] += 1
+        if math.isfinite(measured[0]):
+            self._phases.append((reply, measured))
+
+    def _step_to(self, time_s: float) -> None:
+        # Every step is taken while anything waits, so a silence has the same effect with or without
+        # calls to `advance`.
+        while time_s >= self._step_s + STEP_S:
+            self._step_s = self._step_s + STEP_S if self._phases else time_s // STEP_S * STEP_S
+            self._in_step = 0
+            self._release(self._step_s - WAIT_S)
+            self._sky.forget(self._step_s - WAIT_S)
+
+    def _release(self, before_s: float) -> None:
+        self._phases.sort(key=lambda phase: phase[0])
+        due = bisect_left(self._phases, before_s, key=lambda phase: phase[0].time_s)
+        if due:
+            self._released.append(Decoded(pair_phases(self._phases[:due], self._sky, self._counters)))
+            del self._phases[:due]
+
+    def _collect(self) -> Decoded:
+        parts, self._released = self._released, []
+        return Decoded(np.concatenate([part.observations for part in parts])) if parts else Decoded()
