@@ -1,7 +1,64 @@
 """The simulated sky."""
 
-from skybend.settings.section import Section
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from skybend.formats.times import seconds_from_text
+from skybend.settings.section import Section, SettingsPath
+
+MOST_REPLIES_PER_S = 5000  # Beyond this, most long replies overlap another.
+
+
+def _seconds(time: object) -> object:
+    return seconds_from_text(str(time)) if isinstance(time, str | date | int | float) else time
 
 
 class SimulatorSettings(Section):
-    """The simulated sky."""
+    """The simulated sky, for `skybend simulate` and for `source = "simulator"`."""
+
+    start: Annotated[float, BeforeValidator(_seconds)] | None = None
+    """When the sky starts, or what an undated replay counts from. By default 2025-06-01T12:00:00Z."""
+    duration_s: float | None = Field(None, gt=0, le=1e9)
+    """How long it lasts. Left out: for ever, or to the end of the replay."""
+    seed: int = Field(0, ge=0, lt=2**32)
+    """The same seed and settings give the same samples."""
+    speed: float | None = Field(None, ge=0.001)
+    """Simulated seconds for each second of the wall clock. Left out: as fast as they are taken."""
+    continuous: bool = False
+    """Make every sample, as a radio does, and not only those around bursts."""
+    rate_hz: float = Field(10e6, ge=2e6, le=50e6)
+    """Samples a second in each channel."""
+    atmosphere: SettingsPath | None = None
+    """A sounding, profile or model file. Left out: the air of `[surface]` below a moist layer."""
+    replay: SettingsPath | None = None
+    """An observation file whose aircraft and angles take the place of the simulated traffic."""
+    aircraft: int = Field(12, ge=1, le=1000)
+    """How many fly at any time. Each gives way to another after five minutes."""
+    high_share: float = Field(0.25, ge=0, le=1)
+    """The share of the aircraft that are seen above 3 degrees, where they calibrate the station."""
+    spread_deg: float | None = Field(None, gt=0, le=360)
+    """The range of azimuths about the boresight that flights cross. Left out: the station's sectors."""
+    replies_per_s: float = Field(6.0, ge=0.01, le=200)
+    """The mean rate for each aircraft. Below 4, replies come in short spells that can still be decoded."""
+    comm_b: bool = False
+    """Add Comm-B replies with registers 4,0, 5,0 and 6,0, which carry the wind and the temperature."""
+    snr_db: float = Field(28.0, ge=-10, le=55)
+    """Pulse power over noise power, in each sample and channel."""
+    frequency_offset_hz: float = Field(300e3, ge=0, le=1e6)
+    """Each transponder is off 1090 MHz by up to this much."""
+    phase_offset_rad: float | None = None
+    """The true phase difference at zero elevation. Left out: that of `[interferometer]`, or else 0."""
+    phase_drift_rad_per_h: float = 0.0
+    """How fast the phase offset drifts."""
+    echo_amplitude: float = Field(0.1, ge=0, le=1)
+    """The ground echo, relative to the direct path."""
+    echo_delay_s: float = Field(300e-9, ge=0, le=10e-6)
+    """How long after the direct path the echo arrives."""
+
+    @model_validator(mode="after")
+    def _room_on_the_channel(self) -> Self:
+        if self.aircraft * self.replies_per_s > MOST_REPLIES_PER_S:
+            raise ValueError(f"aircraft times replies_per_s must not exceed {MOST_REPLIES_PER_S}")
+        return self
