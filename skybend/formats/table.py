@@ -23,6 +23,10 @@ _EMPTY = re.compile(r'[\s;,|"]*')
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 
 
+class NoTableError(InputError):
+    """The text holds nothing like a table."""
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells of text by row. A column is asked for by its name or, without a header, by its index."""
@@ -48,13 +52,19 @@ class Table:
             raise InputError(f"{self.name}: the table has no rows")
         return Table(self.name, self.header, self.rows[-1:], self.lines[-1:])
 
+    def without_units(self) -> "Table":
+        """Return the table without its first row, if that names the columns' units."""
+        units = bool(self.rows) and not any(_NUMBER.fullmatch(cell) for cell in self.rows[0])
+        return Table(self.name, self.header, self.rows[units:], self.lines[units:])
+
     def texts(self, column: str | int) -> list[str]:
         """Return a column's cells."""
-        if isinstance(column, str) and self.header.count(column) != 1:
-            cause = "stands twice" if column in self.header else "is missing"
-            raise InputError(f"{self.name}: the column {column} {cause}")
-        index = self.header.index(column) if isinstance(column, str) else column
-        return [row[index] if index < len(row) else "" for row in self.rows]
+        if isinstance(column, int):
+            return [row[column] if column < len(row) else "" for row in self.rows]
+        copies = [self.texts(index) for index, name in enumerate(self.header) if name == column]
+        if not copies or any(copy != copies[0] for copy in copies[1:]):
+            raise InputError(f"{self.name}: the column {column} {'stands twice' if copies else 'is missing'}")
+        return copies[0]
 
     def width(self) -> int:
         """Return the number of values in a row, which must be the same in all."""
@@ -134,7 +144,7 @@ def read_table(path: Path, known: Collection[str] = ()) -> Table:
     return table_from_text(read_text(path), str(path), known)
 
 
-def table_from_text(text: str, name: str, known: Collection[str] = ()) -> Table:
+def table_from_text(text: str, name: str, known: Collection[str] = (), first_line: int = 1) -> Table:
     """Split text into a table, whatever its separator, past title lines, comments and empty rows.
 
     The header is the first line that holds two of the `known` column names. Failing that, the table
@@ -143,7 +153,9 @@ def table_from_text(text: str, name: str, known: Collection[str] = ()) -> Table:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{name}: more than the limit of {MAX_ROWS:,} lines")
     numbered = [
-        (number, line) for number, line in enumerate(text.split("\n"), 1) if not _EMPTY.fullmatch(line)
+        (number, line)
+        for number, line in enumerate(text.split("\n"), first_line)
+        if not _EMPTY.fullmatch(line)
     ]
     if not numbered:
         raise InputError(f"{name}: the file is empty")
@@ -182,7 +194,9 @@ def _find_start(lines: list[str], name: str, known: Collection[str]) -> tuple[in
         for separator in ("\t", ";", "|", " ", ","):  # Spaces first: "1,5 2,5" has decimal commas.
             cells = [cell for cell in _cells(line, separator) if cell]
             numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+            if separator == " " and cells and cells[0].endswith(","):
+                continue
             if numbers >= 2 and numbers > 0.6 * len(cells) and not line.lstrip().startswith("#"):
                 return index, separator, ()
     expected = f"; expected columns such as {', '.join(list(known)[:6])}" if known else ""
-    raise InputError(f"{name}: no table found{expected}")
+    raise NoTableError(f"{name}: no table found{expected}")

@@ -1,0 +1,117 @@
+"""Radiosonde files, each recognised by its content."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from retrieval.column import Column
+from retrieval.earth import cartesian_from_geodetic
+from skybend.errors import InputError
+from skybend.formats import bufr, netcdf
+from skybend.formats.soundings import arm, igra, spc, tabular, temp, wyoming
+from skybend.formats.soundings.ascent import Ascent, UnusableAscentError, column_from_ascent
+from skybend.formats.table import NoTableError, table_from_text
+from skybend.formats.text import read_bytes, text_from_bytes
+
+log = logging.getLogger(__name__)
+
+FORMATS = "Wyoming list or CSV, IGRA2, SPC, BUFR TEMP or ARM netCDF"
+_DRIFT_M_S = 10.0  # Weighs distance against time: an hour counts as 36 km.
+_UNKNOWN_M = 1e6  # An ascent that does not say where or when counts as this far away.
+
+
+def read_sounding(
+    path: Path | str,
+    *,
+    latitude_deg: float | None = None,
+    longitude_deg: float | None = None,
+    time_s: float | None = None,
+) -> Column:
+    """Return a file's first usable ascent or, given a place or a time, the nearest."""
+    found = ascents(read_bytes(Path(path)), str(path))
+    return nearest_column(found, str(path), latitude_deg, longitude_deg, time_s)
+
+
+def read_soundings(path: Path | str) -> list[Column]:
+    """Return every usable ascent in a file."""
+    return list(_columns(ascents(read_bytes(Path(path)), str(path)), str(path), None))
+
+
+def ascents(content: bytes, name: str) -> Iterator[Ascent]:
+    """Yield the ascents in a file's content."""
+    if netcdf.is_netcdf(content):
+        with netcdf.open_netcdf(content, name) as dataset:
+            ascent = arm.ascent(dataset, name)
+        return iter([ascent])
+    if bufr.is_bufr(content):
+        return temp.ascents(content, name)
+    text = text_from_bytes(content, name)
+    if (found := ascents_in_layout(text, name)) is not None:
+        return found
+    try:
+        table = table_from_text(text, name, tabular.COLUMNS)
+        if tabular.recognises(table):
+            return tabular.ascents(table)
+    except NoTableError:
+        pass
+    raise InputError(f"{name}: not a sounding: expected {FORMATS}, or a table with pressure and temperature")
+
+
+def ascents_in_layout(text: str, name: str) -> Iterator[Ascent] | None:
+    """Return the ascents in text that has one of the fixed layouts, else None."""
+    for layout in (igra, spc, wyoming):
+        if layout.recognises(text):
+            found: Iterator[Ascent] = layout.ascents(text, name)
+            return found
+    return None
+
+
+def nearest_column(
+    found: Iterable[Ascent],
+    name: str,
+    latitude_deg: float | None,
+    longitude_deg: float | None,
+    time_s: float | None,
+) -> Column:
+    """Return the usable ascent nearest to a place and a time, or the first if neither is given."""
+
+    def distance_m(ascent: Ascent) -> float:
+        total_m = 0.0
+        if time_s is not None:
+            total_m += _UNKNOWN_M if ascent.time_s is None else _DRIFT_M_S * abs(ascent.time_s - time_s)
+        if latitude_deg is None or longitude_deg is None:
+            return total_m
+        if ascent.latitude_deg is None or ascent.longitude_deg is None:
+            return total_m + _UNKNOWN_M
+        there_m = cartesian_from_geodetic(ascent.latitude_deg, ascent.longitude_deg, 0.0)
+        return total_m + float(
+            np.linalg.norm(there_m - cartesian_from_geodetic(latitude_deg, longitude_deg, 0.0))
+        )
+
+    if time_s is not None or longitude_deg is not None:
+        found = sorted(found, key=distance_m)
+    return next(_columns(found, name, latitude_deg))
+
+
+def _columns(found: Iterable[Ascent], name: str, latitude_deg: float | None) -> Iterator[Column]:
+    """Yield the usable ascents. If there is none, raise the first one's fault."""
+    faults: list[InputError] = []
+    any_usable = False
+    for ascent in found:
+        try:
+            column = column_from_ascent(ascent, latitude_deg)
+        except UnusableAscentError as fault:
+            faults.append(fault)
+            continue
+        if faults and not any_usable:
+            log.warning("%s. Passed over %d such ascents", faults[0], len(faults))
+        any_usable = True
+        yield column
+    if not any_usable:
+        raise (
+            faults[0]
+            if faults
+            else InputError(f"{name}: the file holds no radiosonde ascent that can be read")
+        )

@@ -1,0 +1,234 @@
+"""An ascent as a file gives it, gaps and all, and how it becomes a clean column."""
+
+import bisect
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrieval import air, earth
+from retrieval.arrays import Array, Indices
+from retrieval.column import Column
+from skybend.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MAX_LEVELS = 200_000
+KNOT_M_S = 1852 / 3600
+LIMITS = {
+    "pressure_hpa": (0.01, 1150.0),
+    "geopotential_m": (-1000.0, 80_000.0),
+    "altitude_m": (-1000.0, 80_000.0),
+    "temperature_k": (150.0, 340.0),
+    "dewpoint_k": (100.0, 320.0),
+    "vapour_hpa": (0.0, 110.0),
+    "relative_humidity_percent": (0.0, 120.0),
+    "mixing_ratio_kg_kg": (0.0, 0.06),
+    "specific_humidity_kg_kg": (0.0, 0.06),
+    "wind_from_deg": (0.0, 360.0),
+    "wind_speed_m_s": (0.0, 200.0),
+    "eastward_wind_m_s": (-200.0, 200.0),
+    "northward_wind_m_s": (-200.0, 200.0),
+}
+"""The quantities that an ascent may give, each with the values that are possible."""
+
+_UNKNOWN_LATITUDE_DEG = 45.0  # Gravity elsewhere differs by at most 0.27%.
+_NEGLIGIBLE_WET = 1.0  # Where even saturated air adds less refractivity, nobody misses a hygrometer.
+_MOST_VAPOUR_SHARE = 0.1
+
+
+class UnusableAscentError(InputError):
+    """The ascent is well formed but gives no refractivity. Another in the same file may."""
+
+
+@dataclass(frozen=True)
+class Ascent:
+    """Levels in any order: some of the quantities in `LIMITS`, with NaN where one is missing."""
+
+    name: str
+    levels: dict[str, Array] | Callable[[], dict[str, Array]]  # A function puts off the parsing.
+    time_s: float | None = None
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    ground_m: float | None = None  # the station's height above sea level
+
+
+def place_or_none(
+    latitude_deg: float | None, longitude_deg: float | None
+) -> tuple[float | None, float | None]:
+    """Return a place, unless it is one of the impossible ones that stand for unknown."""
+    if (
+        latitude_deg is None
+        or longitude_deg is None
+        or not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360)
+    ):
+        return None, None
+    return float(latitude_deg), float(longitude_deg)
+
+
+def column_from_ascent(ascent: Ascent, latitude_deg: float | None = None) -> Column:
+    """Return the levels that have a temperature. `latitude_deg` sets gravity if the ascent has no place."""
+    known = (value for value in (ascent.latitude_deg, latitude_deg) if value is not None)
+    gravity_deg = next(known, _UNKNOWN_LATITUDE_DEG)
+    levels = _possible_values(ascent)
+    from_altitude_m = earth.geopotential_from_altitude(levels["altitude_m"], gravity_deg)
+    levels["geopotential_m"] = _first_given(levels["geopotential_m"], from_altitude_m)
+    kept = _rising_levels(ascent.name, levels)
+    pressure_hpa, temperature_k = levels["pressure_hpa"][kept], levels["temperature_k"][kept]
+    vapour_hpa = _filled_vapour(ascent.name, _vapour_hpa(levels)[kept], pressure_hpa, temperature_k)
+    climb_m = _hydrostatic_climb_m(pressure_hpa, temperature_k, vapour_hpa)
+    geopotential_m = _filled_heights(ascent, levels["geopotential_m"][kept], climb_m)
+    rising = _longest_rise(geopotential_m)
+    if rising.size < 2:
+        raise UnusableAscentError(
+            f"{ascent.name}: the heights are repeated: fewer than two levels are distinct"
+        )
+    pressure_hpa, temperature_k, vapour_hpa = pressure_hpa[rising], temperature_k[rising], vapour_hpa[rising]
+    eastward, northward = _winds(levels, pressure_hpa, geopotential_m[rising])
+    return Column(
+        height_m=earth.altitude_from_geopotential(geopotential_m[rising], gravity_deg),
+        refractivity=air.refractivity_from_air(pressure_hpa, temperature_k, vapour_hpa),
+        above_sea_level=True,
+        dry_refractivity=air.dry_refractivity(pressure_hpa, temperature_k),
+        pressure_hpa=pressure_hpa,
+        temperature_k=temperature_k,
+        vapour_hpa=vapour_hpa,
+        eastward_wind_m_s=eastward,
+        northward_wind_m_s=northward,
+        time_s=ascent.time_s,
+        latitude_deg=ascent.latitude_deg,
+        longitude_deg=ascent.longitude_deg,
+        source=ascent.name,
+    )
+
+
+def _first_given(*choices: Array) -> Array:
+    values = choices[0]
+    for other in choices[1:]:
+        values = np.where(np.isnan(values), other, values)
+    return values
+
+
+def _possible_values(ascent: Ascent) -> dict[str, Array]:
+    """Return every quantity, with NaN where it is absent or impossible."""
+    given = ascent.levels() if callable(ascent.levels) else ascent.levels
+    count = max((values.size for values in given.values()), default=0)
+    if count == 0:
+        raise UnusableAscentError(f"{ascent.name}: the sounding is empty: it has no levels")
+    if count > MAX_LEVELS:
+        raise InputError(f"{ascent.name}: more than the limit of {MAX_LEVELS:,} levels")
+    levels = {}
+    for key, (least, most) in LIMITS.items():
+        values = given.get(key, np.full(count, np.nan))
+        impossible = (values < least) | (values > most)
+        if impossible.any():
+            note = "%s: left out %d impossible values of %s, such as %g"
+            log.warning(note, ascent.name, impossible.sum(), key, values[impossible][0])
+        levels[key] = np.where(impossible, np.nan, values)
+    return levels
+
+
+def _rising_levels(name: str, levels: dict[str, Array]) -> Indices:
+    """Return the levels with pressure and temperature, from the ground up, whose heights rise."""
+    pressure_hpa, height_m = levels["pressure_hpa"], levels["geopotential_m"]
+    usable = np.flatnonzero(np.isfinite(pressure_hpa) & np.isfinite(levels["temperature_k"]))
+    if usable.size < 2:
+        raise UnusableAscentError(
+            f"{name}: the sounding has fewer than two levels with pressure and temperature"
+        )
+    usable = usable[np.lexsort((height_m[usable], -pressure_hpa[usable]))]
+    with_height = usable[np.isfinite(height_m[usable])]
+    dropped = np.setdiff1d(with_height, with_height[_longest_rise(height_m[with_height])])
+    if usable.size - dropped.size < 2:
+        raise UnusableAscentError(f"{name}: the heights are repeated, or do not rise as the pressure falls")
+    if dropped.size:
+        note = "%s: left out %d levels whose height is repeated or out of order, such as %g m"
+        log.warning(note, name, dropped.size, height_m[dropped[0]])
+    return np.asarray(usable[~np.isin(usable, dropped)])
+
+
+def _longest_rise(values: Array) -> Indices:
+    """Return the longest strictly rising subsequence, so that one wild value costs only itself."""
+    if np.all(np.diff(values) > 0):
+        return np.arange(values.size)
+    tops: list[float] = []  # for each length, the lowest value that ends a rise so long
+    ends: list[int] = []
+    before = []
+    for index, value in enumerate(values.tolist()):
+        length = bisect.bisect_left(tops, value)
+        before.append(ends[length - 1] if length else -1)
+        if length == len(tops) or value < tops[length]:
+            tops[length : length + 1], ends[length : length + 1] = [value], [index]
+    chain = [ends[-1]]
+    while before[chain[-1]] >= 0:
+        chain.append(before[chain[-1]])
+    return np.array(chain[::-1])
+
+
+def _vapour_hpa(levels: dict[str, Array]) -> Array:
+    mixing = levels["mixing_ratio_kg_kg"]
+    specific = _first_given(levels["specific_humidity_kg_kg"], mixing / (1 + mixing))
+    return _first_given(
+        levels["vapour_hpa"],
+        air.saturation_vapour_hpa(levels["dewpoint_k"]),
+        air.saturation_vapour_hpa(levels["temperature_k"]) * levels["relative_humidity_percent"] / 100,
+        air.vapour_from_specific_humidity(specific, levels["pressure_hpa"]),
+    )
+
+
+def _filled_vapour(name: str, vapour_hpa: Array, pressure_hpa: Array, temperature_k: Array) -> Array:
+    """Bridge gaps in relative humidity. Above the last reading it is held, but the air never gets moister."""
+    given = np.flatnonzero(np.isfinite(vapour_hpa))
+    if not given.size:
+        raise UnusableAscentError(f"{name}: the sounding has no humidity, so it gives no refractivity")
+    saturation_hpa, upward, last = air.saturation_vapour_hpa(temperature_k), -np.log(pressure_hpa), given[-1]
+    held_hpa = saturation_hpa * np.interp(upward, upward[given], (vapour_hpa / saturation_hpa)[given])
+    share = _first_given(vapour_hpa, held_hpa) / pressure_hpa
+    share[last:] = np.minimum.accumulate(share[last:])
+    if np.any(air.wet_refractivity(saturation_hpa, temperature_k)[last + 1 : last + 2] > _NEGLIGIBLE_WET):
+        log.warning("%s: no humidity above %g hPa; it is extrapolated there", name, pressure_hpa[last])
+    return np.asarray(np.minimum(share, _MOST_VAPOUR_SHARE) * pressure_hpa)
+
+
+def _hydrostatic_climb_m(pressure_hpa: Array, temperature_k: Array, vapour_hpa: Array) -> Array:
+    """Return geopotential height above the first level, from the hypsometric equation."""
+    virtual_k = air.virtual_temperature_k(
+        temperature_k, air.specific_humidity_from_vapour(vapour_hpa, pressure_hpa)
+    )
+    scale_m = air.DRY_GAS_J_KG_K / earth.STANDARD_GRAVITY_M_S2 * (virtual_k[1:] + virtual_k[:-1]) / 2
+    return np.concatenate([[0.0], np.cumsum(-scale_m * np.diff(np.log(pressure_hpa)))])
+
+
+def _filled_heights(ascent: Ascent, height_m: Array, climb_m: Array) -> Array:
+    given = np.isfinite(height_m)
+    if given.any():
+        return _first_given(
+            height_m, climb_m + np.interp(climb_m, climb_m[given], (height_m - climb_m)[given])
+        )
+    if ascent.ground_m is None:
+        raise UnusableAscentError(
+            f"{ascent.name}: the sounding has no heights, and does not give the station's"
+        )
+    return ascent.ground_m + climb_m
+
+
+def _winds(
+    levels: dict[str, Array], pressure_hpa: Array, height_m: Array
+) -> tuple[Array | None, Array | None]:
+    """Return the wind on the column's levels. Files often give it on levels of its own."""
+    direction, speed = np.radians(levels["wind_from_deg"]), levels["wind_speed_m_s"]
+    eastward = _first_given(levels["eastward_wind_m_s"], -speed * np.sin(direction))
+    northward = _first_given(levels["northward_wind_m_s"], -speed * np.cos(direction))
+    from_pressure_m = np.interp(
+        -np.log(levels["pressure_hpa"]), -np.log(pressure_hpa), height_m, np.nan, np.nan
+    )
+    at_m = _first_given(levels["geopotential_m"], from_pressure_m)
+    given = np.flatnonzero(np.isfinite(eastward + northward + at_m))
+    if not given.size:
+        return None, None
+    given = given[np.argsort(at_m[given], kind="stable")]
+    east, north = (
+        np.interp(height_m, at_m[given], part[given], np.nan, np.nan) for part in (eastward, northward)
+    )
+    return east, north
