@@ -1,26 +1,30 @@
 """The one reader of text tables."""
 
 import csv
-import math
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from retrieval.arrays import Array
 from skybend.errors import InputError
+from skybend.formats.numbers import CellError, decimal_mark, is_number, numbers_from_cells
 from skybend.formats.text import read_text
-from skybend.formats.times import LAST_TIME_S, seconds_from_text
+from skybend.formats.times import LAST_TIME_S, day_comes_first, seconds_from_text
 
 MAX_ROWS = 2_000_000
+MAX_LINE_CHARACTERS = 20_000
+SEPARATORS = ("\t", ";", "|", ",", " ")
+
 _TITLE_LINES = 50
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
+_SAMPLE_ROWS = 30
+_NUMERIC_SHARE = 0.6
 _EMPTY = re.compile(r'[\s;,|"]*')
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 
 
 class NoTableError(InputError):
@@ -54,7 +58,7 @@ class Table:
 
     def without_units(self) -> "Table":
         """Return the table without its first row, if that names the columns' units."""
-        units = bool(self.rows) and not any(_NUMBER.fullmatch(cell) for cell in self.rows[0])
+        units = bool(self.rows) and not any(is_number(cell) for cell in self.rows[0])
         return Table(self.name, self.header, self.rows[units:], self.lines[units:])
 
     def texts(self, column: str | int) -> list[str]:
@@ -84,59 +88,46 @@ class Table:
         """Return a column as finite numbers, with NaN for empty cells if those are allowed."""
         cells = self.texts(column)
         label = column if isinstance(column, str) else f"column {column + 1}"
-        values = _plain_numbers(cells)
-        if values is None:
-            values = self._spelt_numbers(cells, label, missing_ok)
+        try:
+            values = numbers_from_cells(cells, self._decimal_mark, missing_ok)
+        except CellError as error:
+            raise self.error(error.row, f"{label} {error}") from None
         if within and (outside := np.flatnonzero((values < within[0]) | (values > within[1]))).size:
             row = int(outside[0])
             raise self.error(row, f"{label} is {cells[row][:40]}, outside {within[0]:g} to {within[1]:g}")
         return values
 
-    def _spelt_numbers(self, cells: list[str], label: str, missing_ok: bool) -> Array:
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            if cell.lower() in _MISSING:
-                if not missing_ok:
-                    raise self.error(row, f"{label} has no value")
-                continue
-            plain = cell.replace("−", "-")
-            if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
-                raise self.error(row, f"{label} is {cell[:40]!r}, which is not a number")
-            values[row] = value
-        commas = [row for row, cell in enumerate(cells) if "," in cell]
-        if commas and any("." in cell for cell in cells):
-            raise self.error(
-                commas[0], f"{label} mixes decimal commas and points, as in {cells[commas[0]]!r}"
-            )
-        return values
-
     def times(self, column: str | int) -> Array:
         """Return a column of Unix seconds or dates as Unix seconds."""
         cells = self.texts(column)
-        values = _plain_numbers(cells)
-        if values is not None and np.all((values >= 0) & (values < LAST_TIME_S)):
-            return values
-        seconds = {}
-        for cell in dict.fromkeys(cells):
+        try:
+            values = numbers_from_cells(cells, self._decimal_mark, missing_ok=False)
+            if np.all((values >= 0) & (values < LAST_TIME_S)):
+                return values
+        except CellError:
+            pass
+        seconds, distinct = {}, dict.fromkeys(cells)
+        day_first = day_comes_first(distinct)
+        for cell in distinct:
             try:
-                seconds[cell] = seconds_from_text(cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell)
+                seconds[cell] = seconds_from_text(
+                    cell.replace(",", ".") if is_number(cell) else cell, day_first
+                )
             except ValueError as error:
                 raise self.error(cells.index(cell), str(error)) from None
         return np.array([seconds[cell] for cell in cells], float)
 
-
-def _plain_numbers(cells: list[str]) -> Array | None:
-    """Return the cells as numbers if all are finite and plainly written. This is the fast path."""
-    try:
-        values = np.array([float(cell) for cell in cells], float)
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        marks = {decimal_mark(cell) for row in self.rows[:_SAMPLE_ROWS] for cell in row[:_SAMPLE_ROWS]} - {
+            None
+        }
+        return marks.pop() if len(marks) == 1 else None
 
 
 def column_name(cell: str) -> str:
     """Return a header cell in the form that readers ask for: `Height (m)` becomes `height_m`."""
-    return re.sub(r"[^a-z0-9%]+", "_", cell.lower()).strip("_")
+    return re.sub(r"[^a-z0-9%]+", "_", unicodedata.normalize("NFKC", cell).lower()).strip("_")
 
 
 def read_table(path: Path, known: Collection[str] = ()) -> Table:
@@ -147,56 +138,65 @@ def read_table(path: Path, known: Collection[str] = ()) -> Table:
 def table_from_text(text: str, name: str, known: Collection[str] = (), first_line: int = 1) -> Table:
     """Split text into a table, whatever its separator, past title lines, comments and empty rows.
 
-    The header is the first line that holds two of the `known` column names. Failing that, the table
-    has no header and begins at the first line that is mostly numbers.
+    The header is the line that holds the most of the `known` column names, two at least. Failing that,
+    the table has no header and begins at the first line that is mostly numbers.
     """
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{name}: more than the limit of {MAX_ROWS:,} lines")
-    numbered = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), first_line)
-        if not _EMPTY.fullmatch(line)
-    ]
+    numbered = [pair for pair in enumerate(text.split("\n"), first_line) if not _EMPTY.fullmatch(pair[1])]
     if not numbered:
         raise InputError(f"{name}: the file is empty")
-    try:
-        first, separator, header = _find_start([line for _, line in numbered[:_TITLE_LINES]], name, known)
-        body = [(number, line) for number, line in numbered[first:] if not line.lstrip().startswith("#")]
-        table = Table(name, header, [_cells(line, separator) for _, line in body], [n for n, _ in body])
-    except csv.Error as error:
-        raise InputError(f"{name}: not a table: {error}") from error
+    for number, line in numbered:
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{name}, line {number}: longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+            )
+    head = [line for _, line in numbered[:_TITLE_LINES]]
+    start = find_header(head, known) or _find_numbers(head)
+    if start is None:
+        expected = f"; expected columns such as {', '.join(list(known)[:6])}" if known else ""
+        raise NoTableError(f"{name}: no table found{expected}")
+    first, separator, header = start
+    again = head[first - 1] if header else None  # Files joined end to end repeat their header.
+    body = [pair for pair in numbered[first:] if pair[1] != again and not pair[1].lstrip().startswith("#")]
+    table = Table(name, header, [split_cells(line, separator) for _, line in body], [n for n, _ in body])
     for index, row in enumerate(table.rows):
         if header and any(row[len(header) :]):
             raise table.error(index, f"{len(row)} values under {len(header)} column names")
     return table
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
-    quoted = '"' in line
-    cells = (
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if quoted
-        else line.split(separator)
-    )
+def split_cells(line: str, separator: str) -> list[str]:
+    """Return a line's cells, without their quotes and the spaces around them."""
+    if '"' not in line:
+        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(separator)
     return [cell.strip() for cell in cells]
 
 
-def _find_start(lines: list[str], name: str, known: Collection[str]) -> tuple[int, str, tuple[str, ...]]:
-    """Return the index of the first row of data, the separator and the header."""
+def find_header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str, tuple[str, ...]] | None:
+    """Return the index of the line after the header, the separator and the column names.
+
+    A title may hold known words too, so the line with the most of them wins, then the least cluttered.
+    """
+    best, best_score = None, (1, 1.0)
     for index, line in enumerate(lines):
-        for separator in _SEPARATORS:
-            names = tuple(column_name(cell) for cell in _cells(line, separator))
-            if len(set(names) & set(known)) >= 2:
-                return index + 1, separator, names
+        for separator in SEPARATORS:
+            names = tuple(column_name(cell) for cell in split_cells(line.lstrip("#% "), separator))
+            count = len(set(names).intersection(known))
+            if count > 1 and (score := (count, count / len(names))) > best_score:
+                best, best_score = (index + 1, separator, names), score
+    return best
+
+
+def _find_numbers(lines: Sequence[str]) -> tuple[int, str, tuple[str, ...]] | None:
     for index, line in enumerate(lines):
         for separator in ("\t", ";", "|", " ", ","):  # Spaces first: "1,5 2,5" has decimal commas.
-            cells = [cell for cell in _cells(line, separator) if cell]
-            numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
-            if separator == " " and cells and cells[0].endswith(","):
-                continue
-            if numbers >= 2 and numbers > 0.6 * len(cells) and not line.lstrip().startswith("#"):
+            cells = [cell for cell in split_cells(line, separator) if cell]
+            numbers = sum(is_number(cell) and not cell.endswith(",") for cell in cells)
+            if numbers >= 2 and numbers > _NUMERIC_SHARE * len(cells) and not line.lstrip().startswith("#"):
                 return index, separator, ()
-    expected = f"; expected columns such as {', '.join(list(known)[:6])}" if known else ""
-    raise NoTableError(f"{name}: no table found{expected}")
+    return None

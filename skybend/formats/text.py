@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import zipfile
 import zlib
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from skybend.errors import InputError
 MAX_FILE_BYTES = 256 * 2**20
 GZIP_MAGIC = b"\x1f\x8b"
 
+_ZIP_MAGIC = b"PK\x03\x04"
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +23,7 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
 
 
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
-    """Return a file's content, unpacked if it is gzipped. The limit holds for the unpacked size too."""
+    """Return a file's content, unpacked if gzipped or zipped. The limit holds for the unpacked size too."""
     too_large = InputError(f"{path}: larger than the limit of {limit_bytes / 2**20:g} MiB")
     try:
         if path.stat().st_size > limit_bytes:
@@ -30,6 +32,8 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
             content = file.read(limit_bytes + 1)
         if content.startswith(GZIP_MAGIC):
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit_bytes + 1)
+        elif content.startswith(_ZIP_MAGIC):
+            content = _unzipped(content, limit_bytes, path)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut off") from error
     except OSError as error:
@@ -37,6 +41,19 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
     if len(content) > limit_bytes:
         raise too_large
     return content
+
+
+def _unzipped(content: bytes, limit_bytes: int, path: Path) -> bytes:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+            if len(names) == 1:
+                return archive.open(names[0]).read(limit_bytes + 1)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{path}: the zip archive is damaged, cut off or encrypted") from error
+    if "[Content_Types].xml" in names or "content.xml" in names:
+        raise InputError(f"{path}: a spreadsheet or a document; save it as CSV")
+    raise InputError(f"{path}: the zip archive holds {len(names)} files; unpack the one to read")
 
 
 def wide_encoding(head: bytes) -> str | None:
