@@ -34,6 +34,12 @@ class Fit(Part):
     """Replies left out: outliers, doubtful fringes and rays that never arrive."""
     chi_square_ratio: float | None = None
     """The misfit over the misfit that the errors lead one to expect. Near 1 when all is well."""
+    track_error_deg: float | None = None
+    """The estimated size of the error that wanders along each track, mostly from echoes."""
+    aircraft_error_deg: float | None = None
+    """The estimated size of the error that all of one aircraft's angles share."""
+    sea_level_aircraft: int = 0
+    """Aircraft whose heights were found to count from sea level, and were corrected."""
 
 
 class Duct(Part):
@@ -95,45 +101,48 @@ class ProfileMessage(Message):
     """The method of retrieval."""
     quality: Quality
     """`good`, `suspect` or `rejected`."""
-    flags: list[str] = []
+    flags: list[str] = Field([])
     """Why the quality is not `good`, and other remarks. More may be added."""
-    height_m: list[float] = []
+    height_m: list[float] = Field([])
     """The levels, above the WGS84 ellipsoid. The first is at the antennas."""
-    refractivity: list[float] = []
+    refractivity: list[float] = Field([])
     """Refractivity, in parts per million."""
-    refractivity_sd: list[float] = []
+    refractivity_sd: list[float] = Field([])
     """Its standard deviation."""
-    background_refractivity: list[float] = []
-    """The refractivity assumed before this window's angles were used."""
-    specific_humidity_g_kg: list[float] = []
+    background_refractivity: list[float] = Field([])
+    """The background: the given first guess, or the one built from the surface values."""
+    specific_humidity_g_kg: list[float] = Field([])
     """Specific humidity, from the wet part of refractivity."""
-    relative_humidity_percent: list[float] = []
+    relative_humidity_percent: list[float] = Field([])
     """Relative humidity over water."""
     fit: Fit = Fit()
     """How well the profile explains the angles."""
-    specific_humidity_sd_g_kg: list[float] = []
+    specific_humidity_sd_g_kg: list[float] = Field([])
     """The standard deviation of specific humidity."""
-    relative_humidity_sd_percent: list[float] = []
+    relative_humidity_sd_percent: list[float] = Field([])
     """The standard deviation of relative humidity."""
-    background_refractivity_sd: list[float] = []
+    background_refractivity_sd: list[float] = Field([])
     """The standard deviation of the background."""
-    dry_refractivity: list[float] = []
+    prior_refractivity: list[float] = Field([])
+    """The background with all else that was known but this window's angles: the surface values, the
+    limits of humidity and earlier windows."""
+    dry_refractivity: list[float] = Field([])
     """The part of refractivity that pressure and temperature give."""
-    pressure_hpa: list[float] = []
+    pressure_hpa: list[float] = Field([])
     """The background's pressure, with which humidity was derived."""
-    temperature_k: list[float] = []
+    temperature_k: list[float] = Field([])
     """The background's temperature, with which humidity was derived."""
-    refractivity_gradient_per_km: list[float] = []
+    refractivity_gradient_per_km: list[float] = Field([])
     """The change of refractivity with height. About -40 is usual; below -157 a layer traps."""
-    refractivity_gradient_sd_per_km: list[float] = []
+    refractivity_gradient_sd_per_km: list[float] = Field([])
     """Its standard deviation."""
-    modified_refractivity: list[float] = []
+    modified_refractivity: list[float] = Field([])
     """Refractivity plus 157 for each kilometre above sea level."""
-    variance_explained: list[float] = []
-    """The share, from 0 to 1, of the background's error variance that the angles removed."""
-    informed: list[bool] = []
-    """Whether the angles really informed the level. Elsewhere it is little more than the background."""
-    ducts: list[Duct] = []
+    variance_explained: list[float] = Field([])
+    """The share, from 0 to 1, of the prior's error variance that the angles removed."""
+    informed: list[bool] = Field([])
+    """Whether the angles really informed the level. Elsewhere it is little more than the prior."""
+    ducts: list[Duct] = Field([])
     """The ducts in the profile, from the lowest up."""
     background_source: str = ""
     """Where the background came from: `physical`, `exponential`, or a file's name."""

@@ -1,7 +1,20 @@
 """What is known of the air before a window is retrieved."""
 
-from skybend.settings.section import Section
+from pydantic import Field
+
+from skybend.settings.section import Section, SettingsPath
 
 
 class BackgroundSettings(Section):
-    """What is known of the air before a window is retrieved."""
+    """The first guess. Without a file or a folder, it follows from the surface values, place and season."""
+
+    file: SettingsPath | None = None
+    """A sounding, a model field or a profile table, used whatever its age unless the folder has one."""
+    folder: SettingsPath | None = None
+    """A folder into which such files arrive. Each window takes the one that is nearest in time."""
+    max_age_s: float = Field(86_400.0, gt=0)
+    """A file in the folder that is further than this from the window is not used."""
+    memory_s: float = Field(7200.0, ge=0)
+    """The time in which the last analysis relaxes to the background. With 0, each window stands alone."""
+    surface_sd: float = Field(1.0, gt=0, le=50)
+    """The standard deviation of refractivity from the surface values."""

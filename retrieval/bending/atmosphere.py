@@ -1,0 +1,177 @@
+"""The air that the surface values, the latitude and the season suggest, and how wrong it may be."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from retrieval import air, earth
+from retrieval.arrays import Array
+from retrieval.bending.geometry import Site
+from retrieval.bending.levels import INTEGRAL_M, LEVELS, RISE_M, STATION
+
+_YEAR_S = 365.2425 * 86_400
+_SEASON_DAYS = (15, 106, 197, 288)
+_USUAL_HUMIDITY = 0.75
+_DISTANCE_M = np.abs(RISE_M)
+_ABOVE_M = np.maximum(RISE_M, 0)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The constants of the physical background, from `python -m qualification.fit_background`."""
+
+    # How the surface's departure from the climate's temperature carries upwards.
+    shallow_m: float = 700.0
+    deep_share: float = 0.5
+    reversal_m: float = 12_000.0
+    # Vapour falls off from the surface value, and gives way to a usual relative humidity.
+    wet_scale_m: float = 2500.0
+    moist_depth_m: float = 2500.0
+    free_humidity: float = 0.35
+    # The errors of temperature.
+    temperature_sd_k: float = 4.0
+    temperature_sd_growth: float = 1.0
+    temperature_length: float = 2.0
+    temperature_smooth_share: float = 0.5
+    # The errors of the wet part, as a share of a mean of itself and of its value at saturation.
+    wet_sd: float = 0.35
+    wet_sd_at_surface: float = 0.2
+    wet_sd_depth_m: float = 1000.0
+    saturation_share: float = 0.5
+    wet_length: float = 0.8
+    wet_smooth_length: float = 0.3
+    wet_smooth_share: float = 0.5
+    stretch_m: float = 1000.0  # Correlations reach further with height, in proportion above this.
+
+
+SHAPE = Shape()
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The air at the antennas."""
+
+    pressure_hpa: float
+    temperature_k: float
+    vapour_hpa: float
+    refractivity_sd: float = 1.0
+
+
+@dataclass(frozen=True)
+class Air:
+    """The air on the levels."""
+
+    pressure_hpa: Array
+    temperature_k: Array
+    wet: Array
+
+    @cached_property
+    def dry(self) -> Array:
+        """The dry part of refractivity."""
+        return air.dry_refractivity(self.pressure_hpa, self.temperature_k)
+
+    @property
+    def refractivity(self) -> Array:
+        """Both parts together."""
+        return self.dry + self.wet
+
+
+def saturated_wet(temperature_k: Array) -> Array:
+    """Return the wet part of refractivity in saturated air."""
+    return air.wet_refractivity(air.saturation_vapour_hpa(temperature_k), temperature_k)
+
+
+@lru_cache(maxsize=64)
+def _climate_on_day_k(site: Site, day: int) -> Array:
+    """Return the temperatures of NRLMSIS 2 (Emmert et al. 2021), as a mean over the day's hours."""
+    import pymsis  # Late: it takes a tenth of a second.
+
+    times = np.datetime64("2001-01-01T00") + np.timedelta64(day, "D") + np.arange(0, 24, 6).astype("m8[h]")
+    altitude_m = site.height_m - site.geoid_m + RISE_M
+    # Solar indices mean nothing this low, but the library would download any that are left out.
+    flux, activity = np.full(len(times), 150.0), np.full((len(times), 7), 4.0)
+    place = site.longitude_deg, site.latitude_deg, np.maximum(altitude_m, 0) / 1000
+    output = pymsis.calculate(times, *place, flux, flux, activity)
+    temperature_k = output[..., pymsis.Variable.TEMPERATURE].reshape(len(times), LEVELS).mean(axis=0)
+    return np.asarray(temperature_k - air.LAPSE_K_M * np.minimum(altitude_m, 0), float)
+
+
+def climate_temperature_k(site: Site, time_s: float | None) -> Array:
+    """Return the usual temperature on the levels at that time of year, or over the year if undated."""
+    days = _SEASON_DAYS if time_s is None else (int(time_s % _YEAR_S / 86_400),)
+    return np.asarray(np.mean([_climate_on_day_k(site, day) for day in days], axis=0))
+
+
+def log_pressure_per_m(site: Site, temperature_k: Array) -> Array:
+    """Return the hydrostatic fall of ln(pressure) with height in dry air."""
+    gravity = earth.gravity_m_s2(site.latitude_deg, site.height_m - site.geoid_m + RISE_M)
+    return np.asarray(gravity / (air.DRY_GAS_J_KG_K * temperature_k))
+
+
+def hydrostatic_air(site: Site, surface_hpa: float, temperature_k: Array, wet: Array) -> Air:
+    """Return the air with this temperature and wet part that rests on the surface pressure."""
+    dry_hpa = surface_hpa * np.exp(-INTEGRAL_M @ log_pressure_per_m(site, temperature_k))
+    humidity = air.specific_humidity_from_vapour(
+        air.vapour_from_wet_refractivity(wet, temperature_k), dry_hpa
+    )
+    fall = log_pressure_per_m(site, air.virtual_temperature_k(temperature_k, humidity))
+    return Air(surface_hpa * np.exp(-INTEGRAL_M @ fall), temperature_k, wet)
+
+
+def usual_surface(site: Site, climate_k: Array) -> Surface:
+    """Return the surface values to assume where none are known."""
+    temperature_k = float(climate_k[STATION])
+    pressure_hpa = float(air.pressure_from_pressure_altitude(site.height_m - site.geoid_m))
+    vapour_hpa = _USUAL_HUMIDITY * float(air.saturation_vapour_hpa(temperature_k))
+    return Surface(pressure_hpa, temperature_k, vapour_hpa, np.inf)
+
+
+def physical_air(site: Site, climate_k: Array, surface: Surface, shape: Shape = SHAPE) -> Air:
+    """Return the likeliest air above these surface values."""
+    deep = np.maximum(1 - (_ABOVE_M / shape.reversal_m) ** 2, -0.5)
+    carried = (1 - shape.deep_share) * np.exp(-_ABOVE_M / shape.shallow_m) + shape.deep_share * deep
+    temperature_k = climate_k + carried * (surface.temperature_k - climate_k[STATION])
+
+    saturated = saturated_wet(temperature_k)
+    moist = air.wet_refractivity(surface.vapour_hpa, surface.temperature_k) * np.exp(
+        -RISE_M / shape.wet_scale_m
+    )
+    near_surface = np.exp(-((_ABOVE_M / shape.moist_depth_m) ** 2))
+    wet = near_surface * np.minimum(moist, saturated) + (1 - near_surface) * shape.free_humidity * saturated
+    # The stratosphere is dry, however warm.
+    wet = np.where(temperature_k > np.minimum.accumulate(temperature_k), np.minimum.accumulate(wet), wet)
+    return hydrostatic_air(site, surface.pressure_hpa, temperature_k, wet)
+
+
+def _correlation(stretch_m: float, length: float, smooth_length: float, smooth_share: float) -> Array:
+    stretched = np.sign(RISE_M) * np.log1p(_DISTANCE_M / stretch_m)
+    apart = np.abs(np.subtract.outer(stretched, stretched))
+    smooth = (1 + apart / smooth_length) * np.exp(-apart / smooth_length)
+    return np.asarray((1 - smooth_share) * np.exp(-apart / length) + smooth_share * smooth)
+
+
+def temperature_covariance(shape: Shape = SHAPE) -> Array:
+    """Return the covariance of the physical temperature's errors, before the surface's is known."""
+    sd_k = shape.temperature_sd_k * shape.temperature_sd_growth ** (np.minimum(_ABOVE_M, 12_000) / 10_000)
+    length, share = shape.temperature_length, shape.temperature_smooth_share
+    return np.asarray(np.outer(sd_k, sd_k) * _correlation(20_000.0, length, length / 4, share))
+
+
+def wet_covariance(state: Air, shape: Shape = SHAPE) -> Array:
+    """Return the covariance of the wet part's errors, before the surface's is known."""
+    saturated = saturated_wet(state.temperature_k)
+    wet = np.clip(state.wet, 0.1 * saturated, saturated)
+    low = np.exp(-_DISTANCE_M / shape.wet_sd_depth_m)
+    size = wet ** (1 - shape.saturation_share) * saturated**shape.saturation_share
+    sd = size * (low * shape.wet_sd_at_surface + (1 - low) * shape.wet_sd)
+    correlation = _correlation(
+        shape.stretch_m, shape.wet_length, shape.wet_smooth_length, shape.wet_smooth_share
+    )
+    return np.asarray(np.outer(sd, sd) * correlation)
+
+
+def dry_per_kelvin(site: Site, state: Air) -> Array:
+    """Return the change of dry refractivity (rows) with temperature (columns), at fixed surface pressure."""
+    lift = INTEGRAL_M * log_pressure_per_m(site, state.temperature_k)
+    return np.asarray(state.dry[:, None] * (lift - np.eye(LEVELS)) / state.temperature_k)

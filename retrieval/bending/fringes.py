@@ -1,0 +1,52 @@
+"""From phase to angle (Lewis et al. 2025, equation 1): which of the equally spaced angles is the true one."""
+
+import numpy as np
+
+from retrieval import earth
+from retrieval.arrays import Array, Mask
+from retrieval.bending.geometry import Sightings, sight_sine
+from retrieval.bending.segments import wrapped
+from retrieval.bending.tracks import group_mean
+
+CARRIER_HZ = 1090e6
+
+_LONGEST_GAP_S = 90.0
+_LARGEST_STEP = 0.25  # of a fringe, between neighbouring segments
+_LEAST_SD = 5e-4  # 0.03°, for the errors of the angles themselves
+_SURE_LOG_ODDS = 3.0
+
+
+def fringe_of(baseline_m: float) -> float:
+    """Return the change in the sine of the angle that turns the phase once.
+
+    >>> round(float(np.degrees(fringe_of(13.86))), 2)
+    1.14
+    """
+    return earth.LIGHT_SPEED_M_S / CARRIER_HZ / baseline_m
+
+
+def excess_from_phase(sightings: Sightings, phase_rad: Array, offset_hz: Array, fringe: float) -> Array:
+    """Return each reply's excess, to within whole fringes. `offset_hz` is from the nominal carrier."""
+    return wrapped(
+        phase_rad / (2 * np.pi) * fringe - (1 + offset_hz / CARRIER_HZ) * sight_sine(sightings), fringe
+    )
+
+
+def resolve_fringes(segments: Sightings, expected: Array, sd: Array, fringe: float) -> tuple[Array, Mask]:
+    """Return each segment's whole excess, and whether its fringe is sure.
+
+    A run of segments that follow each other closely keeps one fringe. It is the one nearest to the
+    `expected` excess, judged mostly where that is best known.
+    """
+    departure = wrapped(segments["excess"] - expected, fringe)
+    step = wrapped(np.diff(departure, prepend=0), fringe)
+    starts = np.diff(segments["track"], prepend=-1) != 0
+    starts |= np.abs(np.diff(segments["along_s"], prepend=0)) > _LONGEST_GAP_S
+    starts |= np.abs(step) > _LARGEST_STEP * fringe
+    run, departure = np.cumsum(starts) - 1, np.cumsum(step)
+
+    weight = 1 / (sd**2 + _LEAST_SD**2)
+    mean, variance = group_mean(run, departure, weight), group_mean(run, 1 / weight, weight)
+    nearest = wrapped(mean, fringe)
+    log_odds = fringe * (fringe / 2 - np.abs(nearest)) / variance
+    return expected + departure + (nearest - mean)[run], (log_odds > _SURE_LOG_ODDS)[run]

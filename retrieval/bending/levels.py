@@ -1,0 +1,26 @@
+"""The levels of a profile, as heights above the antennas."""
+
+import numpy as np
+
+from retrieval.arrays import Array
+
+PROFILE_RISE_M = 1000 * np.expm1(2.7 * np.arange(30) / 30)  # The grid of Lewis et al. (2025).
+
+# Rays that arrive from below the horizon, or from the highest aircraft, pass outside the profile.
+_BELOW_M = np.array([-3000.0, -1200.0, -500.0, -200.0, -80.0])
+_ABOVE_M = PROFILE_RISE_M[-1] + np.array([1300.0, 3500.0, 8000.0])
+
+RISE_M = np.concatenate([_BELOW_M, PROFILE_RISE_M, _ABOVE_M])
+LEVELS = len(RISE_M)
+STATION = len(_BELOW_M)
+PROFILE = slice(STATION, STATION + len(PROFILE_RISE_M))
+
+
+def _integral_from_station() -> Array:
+    layers = np.diff(RISE_M)[:, None] / 2 * (np.eye(LEVELS)[:-1] + np.eye(LEVELS)[1:])
+    from_bottom = np.vstack([np.zeros(LEVELS), np.cumsum(layers, axis=0)])
+    return np.asarray(from_bottom - from_bottom[STATION])
+
+
+INTEGRAL_M = _integral_from_station()
+"""The matrix that integrates values on the levels over height, from the antennas to each level."""

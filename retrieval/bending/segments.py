@@ -1,0 +1,109 @@
+"""Averaging replies over short stretches of track.
+
+Replies seconds apart share nearly all their error, so their mean holds all that they can tell. It is
+the excess over the line of sight that is averaged, since that hardly changes along a stretch.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrieval.arrays import Array, Indices, Mask
+from retrieval.bending.geometry import Sightings, turn_deg
+from retrieval.bending.tracks import group_mean, label_cells
+
+_STRETCH_S = 15.0
+_STRETCH_RANGE_M = 6000.0
+_STRETCH_RISE_M = 300.0
+_STRETCH_AZIMUTH_DEG = 5.0
+_COARSER = np.array([1, 2, 4])
+_OUTLIER_SIGMAS = 5.0
+_LEAST_OUTLIER = 1e-3  # 0.06°: echoes move the angle this much within a stretch.
+_LEAST_SCATTER_REPLIES = 30
+MAD_TO_SD = 1.4826
+_MEANS = ("time_s", "along_s", "range_m", "rise_m", "radius_m")
+
+
+@dataclass(frozen=True)
+class Averaged:
+    """Segments, and the replies behind them."""
+
+    segments: Sightings
+    reply: Indices  # the replies that were used
+    segment: Indices  # the segment of each
+    deviation: Array  # its excess over its segment's
+    outliers: int = 0
+
+
+def wrapped(excess: Array, fringe: float) -> Array:
+    """Return the excess less the nearest whole number of fringes. An infinite fringe changes nothing."""
+    return excess - fringe * np.round(excess / fringe) if np.isfinite(fringe) else excess
+
+
+def average_along_tracks(replies: Sightings, fringe: float, most: int, length: int = 1) -> Averaged:
+    """Return up to `most` segments, `length` times the usual. `fringe` is the excess's ambiguity.
+
+    The replies' `sd` gives only their relative weights: the size of the noise comes from their scatter.
+    """
+    if not len(replies):
+        return Averaged(replies.copy(), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    reply, segment = _stretches(replies, most, length)
+    excess, sd = replies["excess"][reply], replies["sd"][reply]
+    centre, sound = _centres(segment, excess, sd, fringe)
+    reply, segment, weight = reply[sound], segment[sound], sd[sound] ** -2.0
+    excess = centre[segment] + wrapped(excess[sound] - centre[segment], fringe)
+
+    segments = _mean_places(replies[reply], segment, weight)
+    segments["excess"] = group_mean(segment, excess, weight)
+    deviation = excess - segments["excess"][segment]
+    spare = len(reply) - len(segments)
+    scale = np.sqrt(np.sum(weight * deviation**2) / spare) if spare >= _LEAST_SCATTER_REPLIES else 0.0
+    segments["sd"] = scale / np.sqrt(np.bincount(segment, weight))
+    return Averaged(segments, reply, segment, deviation, int(np.sum(~sound)))
+
+
+def _stretches(replies: Sightings, most: int, length: int) -> tuple[Indices, Indices]:
+    """Return the replies to use and the stretch of each: longer ones if need be, and then only some."""
+    for coarser in length * _COARSER:
+        segment = label_cells(
+            replies["track"],
+            replies["along_s"] / (coarser * _STRETCH_S),
+            label_cells(replies["period"]) if np.ptp(replies["period"]) else np.zeros(len(replies)),
+            replies["range_m"] / (coarser * _STRETCH_RANGE_M),
+            replies["rise_m"] / (coarser * _STRETCH_RISE_M),
+            replies["azimuth_deg"] / (coarser * _STRETCH_AZIMUTH_DEG),
+        )
+        if segment.max() < most:
+            return np.arange(len(replies)), segment
+    stride = segment.max() // most + 1
+    reply = np.flatnonzero(segment % stride == 0)
+    return reply, segment[reply] // stride
+
+
+def _centres(segment: Indices, excess: Array, sd: Array, fringe: float) -> tuple[Array, Mask]:
+    """Return each segment's median excess, and which replies are near enough to theirs."""
+    count = np.bincount(segment)
+    if np.isfinite(fringe):
+        phase = 2 * np.pi * excess / fringe
+        mean_phase = np.arctan2(np.bincount(segment, np.sin(phase)), np.bincount(segment, np.cos(phase)))
+        near = (mean_phase * fringe / (2 * np.pi))[segment]
+        excess = near + wrapped(excess - near, fringe)
+    centre = excess[np.lexsort((excess, segment))][np.cumsum(count) - (count + 1) // 2]
+    distance = np.abs(excess - centre[segment])
+    telling = distance > 0
+    if telling.sum() < _LEAST_SCATTER_REPLIES:
+        return centre, np.ones(len(excess), bool)
+    scale = MAD_TO_SD * np.median(distance[telling] / sd[telling])
+    return centre, distance <= np.maximum(_OUTLIER_SIGMAS * scale * sd, _LEAST_OUTLIER)
+
+
+def _mean_places(replies: Sightings, segment: Indices, weight: Array) -> Sightings:
+    member = np.empty(segment.max() + 1, np.int64)
+    member[segment] = np.arange(len(replies))
+    segments = replies[member]
+    for name in _MEANS:
+        segments[name] += group_mean(segment, replies[name] - segments[name][segment], weight)
+    turn = turn_deg(replies["azimuth_deg"], segments["azimuth_deg"][segment])
+    segments["azimuth_deg"] = (segments["azimuth_deg"] + group_mean(segment, turn, weight)) % 360
+    segments["count"] = np.bincount(segment)
+    return segments
