@@ -1,8 +1,10 @@
 """One look for every plot. Figures are made without pyplot, so they need no display and share no state."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from skybend.errors import InputError
@@ -31,6 +33,21 @@ def figure(
     """Return a figure and its panels, row by row."""
     drawing = Figure(figsize=size_in or (2.4 + 3 * columns, 1 + 3.6 * rows), layout="constrained")
     panels: list[Axes] = list(drawing.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
+    _dress(drawing, panels, title)
+    return drawing, panels
+
+
+def mosaic(
+    rows: Sequence[str], *, title: str, size_in: tuple[float, float]
+) -> tuple[Figure, dict[str, Axes]]:
+    """Return a figure of unequal panels. Each row is a string with a letter for each panel's cells."""
+    drawing = Figure(figsize=size_in, layout="constrained")
+    panels = drawing.subplot_mosaic(";".join(rows))
+    _dress(drawing, panels.values(), title)
+    return drawing, panels
+
+
+def _dress(drawing: Figure, panels: Iterable[Axes], title: str) -> None:
     for panel in panels:
         panel.set_prop_cycle(color=COLOURS)
         panel.grid(color="#e4e4e4", linewidth=0.7)
@@ -38,7 +55,11 @@ def figure(
         panel.spines[["top", "right"]].set_visible(False)
     if title:
         drawing.suptitle(plain(title))
-    return drawing, panels
+
+
+def colour_bar(colours: ScalarMappable, panel: Axes, label: str) -> None:
+    """Put a labelled colour bar beside a panel."""
+    panel.figure.colorbar(colours, ax=panel, label=label, pad=0.02)
 
 
 def plain(text: str) -> str:

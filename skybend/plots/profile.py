@@ -1,0 +1,99 @@
+"""Retrieved profiles with their error bands, beside the first guess and a reference."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from retrieval.air import specific_humidity_from_vapour
+from retrieval.arrays import Array
+from retrieval.column import Column
+from skybend.errors import InputError
+from skybend.messages.profile import ProfileMessage
+from skybend.plots import style
+
+_BAND_DEVIATIONS = 2
+
+
+def plot_profiles(
+    profiles: Sequence[ProfileMessage],
+    truth: Column | None = None,
+    *,
+    truth_label: str = "Truth",
+    title: str = "",
+    narrow: bool = False,
+) -> Figure:
+    """Return a figure drawn by `draw_profiles`. A `narrow` one has its panels one above the other."""
+    if narrow:
+        drawing, panels = style.figure(1, 3, title=title, size_in=(4.4, 10))
+    else:
+        drawing, panels = style.figure(3, title=title, size_in=(10.5, 4.6))
+    draw_profiles(panels, profiles, truth, truth_label)
+    return drawing
+
+
+def draw_profiles(
+    panels: Sequence[Axes], profiles: Sequence[ProfileMessage], truth: Column | None, truth_label: str
+) -> None:
+    """Draw refractivity, its departure from the first guess, and humidity.
+
+    The first guess is that of the first profile. The last profile has a band of two standard deviations.
+    """
+    drawn = [profile for profile in profiles if profile.height_m]
+    if not drawn:
+        raise InputError("there is no profile to plot: all are rejected")
+    first = drawn[0]
+    whole, departure, humidity = panels
+    height_km = np.array(first.height_m) / 1000
+    whole.plot(first.background_refractivity, height_km, "--", color=style.BACKGROUND, label="First guess")
+    departure.axvline(0, linestyle="--", color=style.BACKGROUND)
+    if truth is not None:
+        _draw_truth(panels, truth, first, truth_label)
+    for index, profile in enumerate(drawn):
+        colour = style.COLOURS[(len(drawn) - 1 - index) % len(style.COLOURS)]
+        _draw_profile(panels, profile, first, colour, profile is drawn[-1])
+    for panel in panels:
+        panel.set(ylabel="Height (km)", ylim=(0, height_km[-1]))
+    whole.set_xlabel("Refractivity (ppm)")
+    departure.set_xlabel("Refractivity minus first guess (ppm)")
+    humidity.set_xlabel("Specific humidity (g/kg)")
+    humidity.set_xlim(left=0)
+    humidity.legend(*whole.get_legend_handles_labels(), loc="upper right", frameon=False, fontsize="small")
+
+
+def _first_guess(first: ProfileMessage, height_m: Array) -> Array:
+    logarithm = np.log(np.maximum(first.background_refractivity, 1e-9))
+    return np.asarray(np.exp(np.interp(height_m, first.height_m, logarithm)))
+
+
+def _draw_truth(panels: Sequence[Axes], truth: Column, first: ProfileMessage, label: str) -> None:
+    height_m = truth.ellipsoid_height_m(first.geoid_m or 0.0)
+    shown = (height_m >= first.height_m[0] - 1) & (height_m <= first.height_m[-1] + 1)
+    curves = [truth.refractivity, truth.refractivity - _first_guess(first, height_m)]
+    if truth.vapour_hpa is not None and truth.pressure_hpa is not None:
+        curves.append(1000 * specific_humidity_from_vapour(truth.vapour_hpa, truth.pressure_hpa))
+    for panel, curve in zip(panels, curves, strict=False):
+        panel.plot(curve[shown], height_m[shown] / 1000, color=style.TRUTH, lw=1.2, label=style.plain(label))
+
+
+def _draw_profile(
+    panels: Sequence[Axes], profile: ProfileMessage, first: ProfileMessage, colour: str, band: bool
+) -> None:
+    height_m, refractivity = np.array(profile.height_m), np.array(profile.refractivity)
+    label = f"{profile.start[:10]} {profile.start[11:16]} UTC, {profile.azimuth_deg:03.0f}°"
+    label += "" if profile.quality == "good" else f" ({profile.quality})"
+    curves = (
+        (refractivity, profile.refractivity_sd),
+        (refractivity - _first_guess(first, height_m), profile.refractivity_sd),
+        (np.array(profile.specific_humidity_g_kg), profile.specific_humidity_sd_g_kg),
+    )
+    for panel, (curve, deviation) in zip(panels, curves, strict=True):
+        if curve.size:
+            panel.plot(curve, height_m / 1000, color=colour, lw=1.6 if band else 1.0, label=label)
+        if band and deviation:
+            half = _BAND_DEVIATIONS * np.array(deviation)
+            note = f"± {_BAND_DEVIATIONS} standard deviations"
+            panel.fill_betweenx(
+                height_m / 1000, curve - half, curve + half, color=colour, alpha=0.18, lw=0, label=note
+            )
