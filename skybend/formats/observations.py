@@ -13,6 +13,7 @@ from retrieval import earth
 from retrieval.arrays import Array
 from skybend.errors import InputError
 from skybend.formats.table import Table, read_table
+from skybend.formats.times import FIRST_DATE_S
 from skybend.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,6 @@ _OPTIONAL = (
     "echo_amplitude",
     "echo_delay_s",
 )
-_FIRST_DATE_S = 1e8  # 1973. A smaller time counts seconds from some unstated start.
 _ADDRESS = re.compile(r"(0x)?[0-9a-f]{1,6}", re.IGNORECASE)
 _SHARE_IN_SECTORS = 0.95
 _ANGLE, _HEIGHT, _RANGE, _SIGHT, _AZIMUTH, _SECONDS, _ARC, _LATITUDE, _LONGITUDE, _ICAO = range(10)
@@ -47,8 +47,8 @@ class ObservationFile:
 def read_observations(path: Path | str, settings: Settings, start_s: float | None = None) -> ObservationFile:
     """Read either form. `start_s` dates a table whose times are only seconds."""
     table = read_table(Path(path), COLUMNS)
-    records, aoa_deg = _our_form(table) if table.header else _lewis_form(table, settings)
-    dated = bool(np.all(records["time_s"] >= _FIRST_DATE_S))
+    records, aoa_deg = _our_form(table.without_units()) if table.header else _lewis_form(table, settings)
+    dated = bool(np.all(records["time_s"] >= FIRST_DATE_S))
     if start_s is not None and dated and len(records):
         log.warning("%s: its times are dated already, so the start time is not used", path)
     elif start_s is not None:

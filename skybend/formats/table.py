@@ -24,7 +24,8 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 50
 _SAMPLE_ROWS = 30
 _NUMERIC_SHARE = 0.6
-_EMPTY = re.compile(r'[\s;,|"]*')
+_EMPTY = re.compile(r'[\s;,|"]*|```\w*\s*')
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # A spreadsheet's #DIV/0! is a fault, not a comment.
 
 
 class NoTableError(InputError):
@@ -158,7 +159,7 @@ def table_from_text(text: str, name: str, known: Collection[str] = (), first_lin
         raise NoTableError(f"{name}: no table found{expected}")
     first, separator, header = start
     again = head[first - 1] if header else None  # Files joined end to end repeat their header.
-    body = [pair for pair in numbered[first:] if pair[1] != again and not pair[1].lstrip().startswith("#")]
+    body = [pair for pair in numbered[first:] if pair[1] != again and not _COMMENT.match(pair[1])]
     table = Table(name, header, [split_cells(line, separator) for _, line in body], [n for n, _ in body])
     for index, row in enumerate(table.rows):
         if header and any(row[len(header) :]):
@@ -183,9 +184,13 @@ def find_header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str,
     A title may hold known words too, so the line with the most of them wins, then the least cluttered.
     """
     best, best_score = None, (1, 1.0)
+    spellings = {name.replace("_", ""): name for name in known}
     for index, line in enumerate(lines):
         for separator in SEPARATORS:
-            names = tuple(column_name(cell) for cell in split_cells(line.lstrip("#% "), separator))
+            cells = map(column_name, split_cells(line.lstrip("#% "), separator))
+            names = tuple(
+                cell if cell in known else spellings.get(cell.replace("_", ""), cell) for cell in cells
+            )
             count = len(set(names).intersection(known))
             if count > 1 and (score := (count, count / len(names))) > best_score:
                 best, best_score = (index + 1, separator, names), score
@@ -197,6 +202,6 @@ def _find_numbers(lines: Sequence[str]) -> tuple[int, str, tuple[str, ...]] | No
         for separator in ("\t", ";", "|", " ", ","):  # Spaces first: "1,5 2,5" has decimal commas.
             cells = [cell for cell in split_cells(line, separator) if cell]
             numbers = sum(is_number(cell) and not cell.endswith(",") for cell in cells)
-            if numbers >= 2 and numbers > _NUMERIC_SHARE * len(cells) and not line.lstrip().startswith("#"):
+            if numbers >= 2 and numbers > _NUMERIC_SHARE * len(cells) and not _COMMENT.match(line):
                 return index, separator, ()
     return None

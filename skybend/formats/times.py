@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from dateutil import parser
 
+FIRST_DATE_S = 1e8  # 1973. A smaller number counts seconds from some unstated start.
 LAST_TIME_S = 7_258_118_400  # the year 2200
 _NUMERIC_DATE = re.compile(r"(\d\d?)[-./](\d\d?)[-./]\d{4}")
 _SIGNED_ZONE = re.compile(r"(UTC|GMT)(?=[-+]\d)")  # dateutil reads UTC+2 as two hours behind, as POSIX does.

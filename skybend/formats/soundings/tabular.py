@@ -10,6 +10,7 @@ from retrieval.arrays import Array
 from skybend.errors import InputError
 from skybend.formats.soundings.ascent import KNOT_M_S, Ascent, place_or_none
 from skybend.formats.table import Table
+from skybend.formats.times import FIRST_DATE_S
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +113,8 @@ def _times(table: Table) -> Array:
     cells = [[" ".join(parts)] for parts in zip(*map(table.texts, names), strict=True)]
     try:
         if names:
-            return Table(table.name, ("time",), cells, table.lines).times("time")
+            time_s = Table(table.name, ("time",), cells, table.lines).times("time")
+            return np.where(time_s >= FIRST_DATE_S, time_s, np.nan)
     except InputError as error:
         log.warning("%s. The sounding is read without its time", error)
     return np.full(len(table), np.nan)
