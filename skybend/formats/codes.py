@@ -4,6 +4,7 @@ import functools
 import os
 from collections.abc import Iterator
 from types import ModuleType
+from typing import TextIO
 
 from skybend.errors import import_extra
 
@@ -18,8 +19,14 @@ def eccodes() -> ModuleType:
     import pyproj  # noqa: F401  Loaded after the PROJ inside ecCodes' wheel, it crashes the process at exit.
 
     module = import_extra("eccodes", "bufr", "BUFR and GRIB")
-    module.codes_context_set_logging(os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", closefd=False))
+    module.codes_context_set_logging(_nowhere())
     return module
+
+
+@functools.cache
+def _nowhere() -> TextIO:
+    """Cached to keep it open: ecCodes aborts the process if it logs to a file that was collected."""
+    return os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", closefd=False)
 
 
 def begins_with(content: bytes, kind: bytes) -> bool:
