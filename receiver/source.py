@@ -7,6 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+LOWEST_RATE_HZ = 2e6  # one sample for each pulse
+HIGHEST_RATE_HZ = 50e6
+
 
 @dataclass(frozen=True, slots=True)
 class Block:

@@ -1,0 +1,175 @@
+"""Blocks of samples in, bursts out. Finds each burst once, however the samples are cut into blocks."""
+
+import math
+
+import numpy as np
+
+from receiver import detect, floor, parity, phase, search
+from receiver.burst import BURST, BurstFlag, Bursts
+from receiver.health import Health
+from receiver.kernel import Channels
+from receiver.mode_s import CHIP_RATE_HZ
+from receiver.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Block
+
+_STRETCH_SAMPLES = 2**15  # With its power and marks, a stretch stays in a core's own cache.
+_CHIPS_A_BURST = 16  # No traffic packs frames closer than this, so it bounds those in a stretch.
+_SEAM_SPANS = 4
+_JITTER_NS = 1000  # Times rounded to the microsecond do not break a run of samples.
+
+
+class Demodulator:
+    """Reads Mode S frames from one or two channels, and measures the phase difference of each.
+
+    Large blocks are scanned where they lie. Only the samples around a border are copied, into the seam.
+    A burst near a block's end comes out with the next block, or with `flush`.
+    """
+
+    def __init__(self, rate_hz: float, channels: int) -> None:
+        if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ or channels not in (1, 2):
+            raise ValueError(f"cannot demodulate {channels} channels at {rate_hz:g} samples a second")
+        self._sample_ns = 1e9 / rate_hz
+        self._channels = int(channels)
+        self._chip_samples = chip_samples = float(rate_hz / CHIP_RATE_HZ)
+        self._taps = (0,) * int(chip_samples + 0.4)
+        self._offsets = detect.preamble_offsets(chip_samples)
+        self._before = math.ceil(search.BEFORE_CHIPS * chip_samples)
+        self._after = math.ceil(search.AFTER_CHIPS * chip_samples)
+        self._span = self._before + self._after
+
+        self._floor, self._segments = floor.new_floor(), floor.new_segments()
+        self._heard = parity.new_heard()
+        self._reading, self._measuring = search.new_workspace(chip_samples), phase.new_workspace(chip_samples)
+        longest = _STRETCH_SAMPLES + (_SEAM_SPANS + 1) * self._span
+        self._power, self._marks = np.zeros(longest, np.float32), np.zeros(longest, np.uint8)
+        self._edges = np.zeros(int(longest / (_CHIPS_A_BURST * chip_samples)))
+        self._found, self._count = np.zeros(len(self._edges), BURST), 0
+        self._progress = np.zeros(4)
+
+        self._seam = np.zeros((2, (_SEAM_SPANS + 1) * self._span), np.int32)
+        self._held = 0  # samples in the seam; none between runs
+        self._padded = 0  # how many of them only lead in to the run
+        self._origin_ns = self._origin_offset = 0  # a known time, and its place in the seam
+        self._period = 0
+        self._health = Health(rate_hz, self._channels)
+        self._counters = dict.fromkeys(("samples", "frames", "repaired", "clipped", "overlapped"), 0)
+
+    @property
+    def counters(self) -> dict[str, int]:
+        """Running totals. `preambles` counts what looked like a reply, whether or not it was read."""
+        return self._counters | {"preambles": int(self._progress[search.PREAMBLES])}
+
+    @property
+    def conditions(self) -> dict[str, str]:
+        """The present faults of the signal, each with one sentence."""
+        return self._health.conditions(self._floor)
+
+    def feed(self, block: Block) -> Bursts:
+        """Return the bursts that this block completes, in order of time."""
+        words = self._words_of(block)
+        length = len(words[0])
+        if length:
+            expected_ns = self._origin_ns + round((self._held - self._origin_offset) * self._sample_ns)
+            if self._held and (
+                block.period != self._period or abs(block.start_ns - expected_ns) > _JITTER_NS
+            ):
+                self._end_run()
+            if not self._held:
+                self._begin_run(block.period)
+            self._origin_ns, self._origin_offset = int(block.start_ns), self._held
+            self._counters["samples"] += length
+            self._take(words, length)
+        return self._release()
+
+    def flush(self) -> Bursts:
+        """Return the bursts still held back, as at the end of a recording."""
+        if self._held:
+            self._end_run()
+        return self._release()
+
+    def _words_of(self, block: Block) -> Channels:
+        samples = block.samples
+        if samples.dtype != np.int16 or samples.ndim != 3 or samples.shape[::2] != (self._channels, 2):
+            raise ValueError(f"expected int16 samples in {self._channels} channels, not {samples.shape}")
+        if samples.strides[1:] != (4, 2) or not samples.flags.writeable:
+            samples = samples.copy()  # Any other layout would compile every kernel again.
+        words = samples.view(np.int32)
+        return words[0, :, 0], words[-1, :, 0]
+
+    def _begin_run(self, period: int) -> None:
+        self._period = period
+        self._held = self._padded = self._before
+        self._progress[search.NEXT] = self._progress[search.BUSY_UNTIL] = 0
+
+    def _end_run(self) -> None:
+        """Scan what the seam still holds, as if silence followed."""
+        self._scan((self._seam[0, : self._held + self._after], self._seam[1]), silent=self._after)
+        self._held = 0
+
+    def _take(self, words: Channels, length: int) -> None:
+        fits = self._held + length <= _SEAM_SPANS * self._span
+        joined = length if fits else min(length, self._span)
+        for seam, samples in zip(self._seam, words, strict=True):
+            seam[self._held : self._held + joined] = samples[:joined]
+        self._held += joined
+        if fits:
+            return
+        rest = (self._seam[0, : self._held], self._seam[1, : self._held])
+        self._scan(rest)
+        if joined < length:
+            rest = words
+            for first in range(0, length - self._span, _STRETCH_SAMPLES):
+                last = first + _STRETCH_SAMPLES + self._span
+                self._scan((words[0][first:last], words[1][first:last]))
+        for seam, samples in zip(self._seam, rest, strict=True):
+            seam[: self._span] = samples[-self._span :]
+        self._held = self._span
+
+    def _scan(self, words: Channels, silent: int = 0) -> None:
+        """Find the bursts in one stretch. The next must begin one span before this one's end."""
+        length, taps, channels = len(words[0]), self._taps, self._channels
+        self._follow_floor(words, length - silent, silent)
+        marks, progress = self._marks[: length - self._after], self._progress
+        detect.chip_power(words, channels, taps, self._floor, self._power)
+        detect.mark_preambles(self._power, self._offsets, detect.THRESHOLDS[channels], marks)
+        if len(self._found) < self._count + len(self._edges):
+            self._found = np.concatenate([self._found, self._found])
+        found = self._found[self._count :]
+        progress[search.NEXT] = max(progress[search.NEXT], self._before)
+        count = search.find_frames(
+            words, channels, self._chip_samples, len(taps), self._floor, self._power, self._offsets, marks,
+            progress, self._heard, self._origin_ns // 10**9, self._reading, self._edges, found,
+        )  # fmt: skip
+        if count:
+            self._measure(words, found[:count])
+        advance = length - self._span
+        self._health.note(advance, count, int(progress[search.PREAMBLES]))
+        self._origin_offset -= advance
+        progress[search.NEXT] -= advance
+        progress[search.BUSY_UNTIL] -= advance
+
+    def _follow_floor(self, words: Channels, end: int, silent: int) -> None:
+        """Learn from the real samples, and fill the padding around them with the DC level."""
+        real = (words[0][self._padded : end], words[1][self._padded : end])
+        floor.follow_floor(real, self._channels, len(self._taps), self._segments, self._floor)
+        if self._padded or silent:
+            floor.pad(words, self._channels, self._floor, self._padded, end, silent)
+        self._padded = 0
+
+    def _measure(self, words: Channels, found: Bursts) -> None:
+        phase.measure_bursts(
+            words, self._channels, self._chip_samples, self._floor, self._measuring, self._edges, found
+        )
+        offsets_ns = (self._edges[: len(found)] - self._origin_offset) * self._sample_ns
+        found["time_ns"] = self._origin_ns + offsets_ns.astype(np.int64)
+        found["period"] = self._period
+        self._count += len(found)
+
+    def _release(self) -> Bursts:
+        bursts, self._count = self._found[: self._count].copy(), 0
+        self._counters["frames"] += len(bursts)
+        for flags in bursts["flags"].tolist():
+            if flags:
+                for flag in BurstFlag(flags):
+                    self._counters[str(flag.name).lower()] += 1
+        self._health.hear(bursts)
+        return bursts
