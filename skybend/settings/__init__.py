@@ -9,7 +9,7 @@ from skybend.settings.loading import load_model
 from skybend.settings.receiver import ReceiverSettings
 from skybend.settings.retrieval import InterferometerSettings, RetrievalSettings
 from skybend.settings.section import Section
-from skybend.settings.service import MqttSettings, StoreSettings
+from skybend.settings.service import MqttSettings, StoreSettings, SupervisionSettings
 from skybend.settings.simulator import SimulatorSettings
 from skybend.settings.site import StationSettings, SurfaceSettings
 from skybend.settings.web import WebSettings
@@ -29,6 +29,7 @@ class Settings(Section):
     winds: WindSettings = WindSettings()
     web: WebSettings | None = None
     mqtt: MqttSettings | None = None
+    supervision: SupervisionSettings = SupervisionSettings()
     # Validated like a written section, so that the default folder lies beside the settings file.
     store: StoreSettings = Field(default={}, validate_default=True)
 
