@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from qualification.support.data import DATA
+from qualification.support.mosquitto import Mosquitto
 from skybend.cli import main
 
 settings.register_profile(
@@ -63,3 +64,12 @@ def cli():
             logging.getLogger().handlers.clear()  # They point at the runner's closed stream.
 
     return run
+
+
+@pytest.fixture
+def mosquitto(tmp_path, program):
+    """A real broker on loopback, open to all."""
+    program("mosquitto")
+    program("mosquitto_sub")
+    with Mosquitto(tmp_path) as broker:
+        yield broker

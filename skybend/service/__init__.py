@@ -1,0 +1,1 @@
+"""What a station and a hub share: supervised processes, the broker link, health and status."""
