@@ -1,0 +1,1 @@
+"""The station: acquisition, decoder and scheduler, each in its own process."""
