@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint qualify
+.PHONY: demo test lint qualify reference
 
 demo: $(VENV)/.product
 	$(BIN)/skybend demo
@@ -17,6 +17,10 @@ lint: $(VENV)/.tools
 
 qualify: $(VENV)/.tools
 	$(BIN)/python -m qualification $(ONLY)
+
+reference: $(VENV)/.tools
+	$(BIN)/python -m skybend.messages.catalogue
+	$(BIN)/python -m docs.reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,100 @@
+"""Writes settings.md and messages.md from the models: `make reference`. A test fails if they drift."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from skybend.messages.catalogue import message_models
+from skybend.settings import Settings
+from skybend.settings.loading import sections_of
+
+FOLDER = Path(__file__).parent
+
+_SETTINGS_INTRODUCTION = """# Settings
+
+A settings file is TOML. Only `[station]` is required. An unknown key is an error, and relative paths start at
+the settings file's folder. `config/` holds examples. `make reference` writes this page from the models.
+"""
+
+_MESSAGES_INTRODUCTION = """# Topics and messages
+
+| Topic | Retained | Payload |
+|---|---|---|
+| `skybend/<station>/profile/<azimuth>` | yes | [profile](#profile), as in `profile/045` |
+| `skybend/<station>/status` | yes | [status](#status), each minute and when an alarm changes |
+| `skybend/<station>/availability` | yes | `online` or `offline` (also the last will) |
+| `skybend/<station>/check` | no | The test message of `skybend check` |
+
+All are QoS 1, so a message may arrive twice; its `id` is then the same. Payloads are strict JSON, with `null`
+and never `NaN`. Times are UTC. A window with too little data still gets a message, `rejected` and with empty
+arrays, so silence means that the station is down. Later releases may add fields, flags and counters.
+
+The JSON Schemas ship in `skybend/messages/schemas/`. `make reference` writes them and this page.
+"""
+
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+
+
+def _kind(schema: dict[str, Any]) -> str:
+    if "$ref" in schema:
+        return schema["$ref"].rsplit("/", 1)[1]
+    if "anyOf" in schema:
+        return " or ".join(map(_kind, schema["anyOf"]))
+    if values := schema.get("enum") or ([schema["const"]] if "const" in schema else None):
+        return ", ".join(f"`{value}`" for value in values)
+    if schema.get("type") == "array":
+        return f"list of {_kind(schema.get('items', {}))}"
+    bounds = [f"{sign} {schema[key]:g}" for key, sign in _BOUNDS.items() if key in schema]
+    return " ".join([schema.get("format", schema.get("type", "values")), ", ".join(bounds)]).strip()
+
+
+def _meaning(schema: dict[str, Any]) -> str:
+    return " ".join(schema["description"].split()).replace("|", r"\|")
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "" if field.default is None else f"`{json.dumps(field.default, default=str)}`"
+
+
+def _settings_table(name: str, section: type[BaseModel]) -> str:
+    schema = section.model_json_schema()
+    rows = [
+        f"| `{key}` | {_kind(entry).removesuffix(' or null')} | {_default(section.model_fields[key])} "
+        f"| {_meaning(entry)} |"
+        for key, entry in schema["properties"].items()
+    ]
+    return "\n".join(
+        [f"## [{name}]\n\n{_meaning(schema)}\n\n| Key | Type | Default | Meaning |\n|---|---|---|---|", *rows]
+    )
+
+
+def _message_table(heading: str, schema: dict[str, Any]) -> str:
+    rows = [
+        f"| `{key}` | {_kind(entry)} | {_meaning(entry)} |" for key, entry in schema["properties"].items()
+    ]
+    return "\n".join([f"{heading}\n\n{_meaning(schema)}\n\n| Field | Type | Meaning |\n|---|---|---|", *rows])
+
+
+def pages() -> dict[str, str]:
+    """Return each page's text by its name."""
+    settings = [_settings_table(name, section) for name, section in sections_of(Settings).items()]
+    messages = []
+    for kind, model in message_models().items():
+        schema = model.model_json_schema(mode="serialization")
+        messages.append(_message_table(f"## {kind}", schema))
+        parts = schema.get("$defs", {}).items()
+        messages += [_message_table(f"### {name}", part) for name, part in parts if "properties" in part]
+    return {
+        "settings.md": _SETTINGS_INTRODUCTION + "".join(f"\n{table}\n" for table in settings),
+        "messages.md": _MESSAGES_INTRODUCTION + "".join(f"\n{table}\n" for table in messages),
+    }
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        (FOLDER / page).write_text(text, encoding="utf-8")
