@@ -64,8 +64,8 @@ def run(report: Report) -> None:
     report.text(
         "The real angles of Clee Hill's 08:36 window become simulated IQ, with noise, an echo and a phase "
         "offset. `skybend run` reads that recording, and `mosquitto_sub` receives the profile from "
-        "Mosquitto. It is compared with `skybend retrieve` on the angles themselves. The demo is timed with no kernel "
-        "compiled yet."
+        "Mosquitto. It is compared with `skybend retrieve` on the angles themselves. The demo is timed "
+        "with no kernel compiled yet."
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
