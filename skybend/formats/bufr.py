@@ -67,7 +67,7 @@ def messages(content: bytes, name: str, *, split_subsets: bool = False) -> Itera
             if frame is None:
                 unread.append(number)
             else:
-                yield from _unpacked(frame, number, split_subsets)
+                yield from unpacked(frame, number, split_subsets)
         except codes.CodesInternalError:
             unread.append(number)
     if unread:
@@ -75,7 +75,8 @@ def messages(content: bytes, name: str, *, split_subsets: bool = False) -> Itera
         log.warning(note, name, len(unread), unread[0])
 
 
-def _unpacked(frame: bytes, number: int, split_subsets: bool) -> Iterator[BufrMessage]:
+def unpacked(frame: bytes, number: int, split_subsets: bool) -> Iterator[BufrMessage]:
+    """Yield one frame's message, or its subsets. Raises ecCodes' `CodesInternalError` on damage."""
     codes = eccodes()
     handle = codes.codes_new_from_message(frame)
     try:
@@ -90,6 +91,6 @@ def _unpacked(frame: bytes, number: int, split_subsets: bool) -> Iterator[BufrMe
         for subset in range(1, subsets + 1):
             codes.codes_set(handle, "extractSubset", subset)
             codes.codes_set(handle, "doExtractSubsets", 1)
-            yield from _unpacked(codes.codes_get_message(handle), number, False)
+            yield from unpacked(codes.codes_get_message(handle), number, False)
     finally:
         codes.codes_release(handle)

@@ -1,13 +1,35 @@
-"""Any file that holds a column of air, recognised by its content."""
+"""Any file that holds columns of air, recognised by its content."""
 
+import itertools
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from retrieval.column import Column
 from skybend.errors import InputError
-from skybend.formats import bufr, netcdf, profile_table, soundings
-from skybend.formats.soundings import tabular
+from skybend.formats import bufr, model, netcdf, profile_table, soundings
+from skybend.formats.soundings import arm, tabular
+from skybend.formats.soundings.ascent import Ascent
 from skybend.formats.table import NoTableError, table_from_text
 from skybend.formats.text import read_bytes, text_from_bytes
+
+Chooser = Callable[[float | None, float | None, float | None], Column]  # latitude, longitude, time
+
+
+class ColumnFile:
+    """A file, read once, that can be asked for its column at many places and times."""
+
+    def __init__(self, path: Path | str) -> None:
+        self._choose = _chooser(read_bytes(Path(path)), str(path))
+
+    def column(
+        self,
+        *,
+        latitude_deg: float | None = None,
+        longitude_deg: float | None = None,
+        time_s: float | None = None,
+    ) -> Column:
+        """Return the column nearest to a place and a time; without them, the first."""
+        return self._choose(latitude_deg, longitude_deg, time_s)
 
 
 def read_column(
@@ -17,24 +39,11 @@ def read_column(
     longitude_deg: float | None = None,
     time_s: float | None = None,
 ) -> Column:
-    """Return a file's column. The place and time choose among several; without them, the first is taken."""
-    content, name, near = read_bytes(Path(path)), str(path), (latitude_deg, longitude_deg, time_s)
-    if netcdf.is_netcdf(content) or bufr.is_bufr(content):
-        return soundings.nearest_column(soundings.ascents(content, name), name, *near)
-    text = text_from_bytes(content, name)
-    if (found := soundings.ascents_in_layout(text, name)) is not None:
-        return soundings.nearest_column(found, name, *near)
-    try:
-        table = table_from_text(text, name, (*profile_table.COLUMNS, *tabular.COLUMNS))
-        if profile_table.recognises(table):
-            return profile_table.column_from_table(table)
-        if tabular.recognises(table):
-            return soundings.nearest_column(tabular.ascents(table), name, *near)
-    except NoTableError:
-        pass
-    raise InputError(
-        f"{name}: not a profile (CSV with height_m and refractivity) or a sounding ({soundings.FORMATS})"
-    )
+    """Return the column in a sounding, a model field, a profile table or one of our products.
+
+    The place and the time choose among several; without them, the first is taken.
+    """
+    return ColumnFile(path).column(latitude_deg=latitude_deg, longitude_deg=longitude_deg, time_s=time_s)
 
 
 def read_air_column(
@@ -48,3 +57,43 @@ def read_air_column(
             f"{path}: a profile, but not a sounding: it needs altitude, pressure, temperature and humidity"
         )
     return column
+
+
+def _chooser(content: bytes, name: str) -> Chooser:
+    if netcdf.is_netcdf(content):
+        with netcdf.open_netcdf(content, name) as dataset:
+            if arm.recognises(dataset):
+                return _among(iter([arm.ascent(dataset, name)]), name)
+        return model.ModelFile(content, name).column
+    if model.is_grib(content):
+        return model.ModelFile(content, name).column
+    if bufr.is_bufr(content):
+        return _among(soundings.ascents(content, name), name)
+    return _text_chooser(text_from_bytes(content, name), name)
+
+
+def _text_chooser(text: str, name: str) -> Chooser:
+    if (found := soundings.ascents_in_layout(text, name)) is not None:
+        return _among(found, name)
+    try:
+        table = table_from_text(text, name, (*profile_table.COLUMNS, *tabular.COLUMNS))
+        if profile_table.recognises(table):
+            column = profile_table.column_from_table(table)
+            return lambda *_: column
+        if tabular.recognises(table):
+            return _among(tabular.ascents(table), name)
+    except NoTableError:
+        pass
+    raise InputError(
+        f"{name}: not a sounding ({soundings.FORMATS}), a model field (GRIB or netCDF) "
+        "or a profile (CSV with height_m and refractivity)"
+    )
+
+
+def _among(found: Iterator[Ascent], name: str) -> Chooser:
+    def choose(latitude_deg: float | None, longitude_deg: float | None, time_s: float | None) -> Column:
+        nonlocal found
+        found, again = itertools.tee(found)  # Parses no more than is needed, and nothing twice.
+        return soundings.nearest_column(again, name, latitude_deg, longitude_deg, time_s)
+
+    return choose

@@ -55,24 +55,38 @@ _UNITS = {  # spellings without their punctuation: scale, offset
 }
 
 
-def find(dataset: "xr.Dataset", quantity: str) -> "xr.DataArray | None":
-    """Return the variable that holds a quantity. Of several, such as 2 m and aloft, the largest."""
+def candidates(dataset: "xr.Dataset", quantity: str) -> list["xr.DataArray"]:
+    """Return the variables that may hold a quantity, largest first: the air aloft before that at 2 m."""
     standard, usual = (part.split() for part in _NAMES.get(quantity, "|").split("|"))
     keys = [
         key
         for key, variable in dataset.variables.items()
         if str(variable.attrs.get("standard_name")) in standard or str(key).lower() in usual
     ]
-    return max((dataset[key] for key in keys), key=lambda variable: variable.size, default=None)
+    return sorted((dataset[key] for key in keys), key=lambda variable: -variable.size)
+
+
+def find(dataset: "xr.Dataset", quantity: str) -> "xr.DataArray | None":
+    """Return the variable that holds a quantity."""
+    return next(iter(candidates(dataset, quantity)), None)
+
+
+def is_pressure(variable: "xr.DataArray") -> bool:
+    """Tell whether a variable's unit is one of pressure."""
+    return _conversion(variable, "pressure_hpa") is not None
 
 
 def in_our_units(values: Array, variable: "xr.DataArray", quantity: str, name: str) -> Array:
     """Convert a variable's values to the unit in the quantity's name."""
     if quantity not in _UNITS:
         return values
-    given = str(variable.attrs.get("units", ""))
-    spelling = re.sub(r"[^a-z0-9%]", "", given.lower().partition(" above ")[0])
-    for spellings, (scale, offset) in _UNITS[quantity].items():
-        if spelling in spellings.split():
-            return values * scale + offset
-    raise InputError(f"{name}: {variable.name} has the units {given[:40]!r}, which do not suit {quantity}")
+    conversion = _conversion(variable, quantity)
+    if conversion is None:
+        units = str(variable.attrs.get("units", ""))[:40]
+        raise InputError(f"{name}: {variable.name} has the units {units!r}, which do not suit {quantity}")
+    return values * conversion[0] + conversion[1]
+
+
+def _conversion(variable: "xr.DataArray", quantity: str) -> tuple[float, float] | None:
+    spelling = re.sub(r"[^a-z0-9%]", "", str(variable.attrs.get("units")).lower().partition(" above ")[0])
+    return next((value for key, value in _UNITS[quantity].items() if spelling in key.split()), None)

@@ -4,12 +4,11 @@ import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from retrieval.column import Column
-from retrieval.earth import cartesian_from_geodetic
 from skybend.errors import InputError
 from skybend.formats import bufr, netcdf
+from skybend.formats.isolation import isolated
+from skybend.formats.nearness import remoteness_m
 from skybend.formats.soundings import arm, igra, spc, tabular, temp, wyoming
 from skybend.formats.soundings.ascent import Ascent, UnusableAscentError, column_from_ascent
 from skybend.formats.table import NoTableError, table_from_text
@@ -18,8 +17,6 @@ from skybend.formats.text import read_bytes, text_from_bytes
 log = logging.getLogger(__name__)
 
 FORMATS = "Wyoming list or CSV, IGRA2, SPC, BUFR TEMP or ARM netCDF"
-_DRIFT_M_S = 10.0  # Weighs distance against time: an hour counts as 36 km.
-_UNKNOWN_M = 1e6  # An ascent that does not say where or when counts as this far away.
 
 
 def read_sounding(
@@ -46,7 +43,7 @@ def ascents(content: bytes, name: str) -> Iterator[Ascent]:
             ascent = arm.ascent(dataset, name)
         return iter([ascent])
     if bufr.is_bufr(content):
-        return temp.ascents(content, name)
+        return isolated(temp.ascents, content, name)
     text = text_from_bytes(content, name)
     if (found := ascents_in_layout(text, name)) is not None:
         return found
@@ -76,22 +73,8 @@ def nearest_column(
     time_s: float | None,
 ) -> Column:
     """Return the usable ascent nearest to a place and a time, or the first if neither is given."""
-
-    def distance_m(ascent: Ascent) -> float:
-        total_m = 0.0
-        if time_s is not None:
-            total_m += _UNKNOWN_M if ascent.time_s is None else _DRIFT_M_S * abs(ascent.time_s - time_s)
-        if latitude_deg is None or longitude_deg is None:
-            return total_m
-        if ascent.latitude_deg is None or ascent.longitude_deg is None:
-            return total_m + _UNKNOWN_M
-        there_m = cartesian_from_geodetic(ascent.latitude_deg, ascent.longitude_deg, 0.0)
-        return total_m + float(
-            np.linalg.norm(there_m - cartesian_from_geodetic(latitude_deg, longitude_deg, 0.0))
-        )
-
     if time_s is not None or longitude_deg is not None:
-        found = sorted(found, key=distance_m)
+        found = sorted(found, key=lambda ascent: remoteness_m(ascent, latitude_deg, longitude_deg, time_s))
     return next(_columns(found, name, latitude_deg))
 
 

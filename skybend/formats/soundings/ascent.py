@@ -76,7 +76,7 @@ def column_from_ascent(ascent: Ascent, latitude_deg: float | None = None) -> Col
     levels["geopotential_m"] = _first_given(levels["geopotential_m"], from_altitude_m)
     kept = _rising_levels(ascent.name, levels)
     pressure_hpa, temperature_k = levels["pressure_hpa"][kept], levels["temperature_k"][kept]
-    vapour_hpa = _filled_vapour(ascent.name, _vapour_hpa(levels)[kept], pressure_hpa, temperature_k)
+    vapour_hpa = _filled_vapour(ascent.name, vapour_from_levels(levels)[kept], pressure_hpa, temperature_k)
     climb_m = _hydrostatic_climb_m(pressure_hpa, temperature_k, vapour_hpa)
     geopotential_m = _filled_heights(ascent, levels["geopotential_m"][kept], climb_m)
     rising = _longest_rise(geopotential_m)
@@ -166,14 +166,15 @@ def _longest_rise(values: Array) -> Indices:
     return np.array(chain[::-1])
 
 
-def _vapour_hpa(levels: dict[str, Array]) -> Array:
+def vapour_from_levels(levels: dict[str, Array]) -> Array:
+    """Return vapour pressure in hPa, from the most direct measure of humidity that each level has."""
     mixing = levels["mixing_ratio_kg_kg"]
     specific = _first_given(levels["specific_humidity_kg_kg"], mixing / (1 + mixing))
     return _first_given(
         levels["vapour_hpa"],
         air.saturation_vapour_hpa(levels["dewpoint_k"]),
-        air.saturation_vapour_hpa(levels["temperature_k"]) * levels["relative_humidity_percent"] / 100,
         air.vapour_from_specific_humidity(specific, levels["pressure_hpa"]),
+        air.saturation_vapour_hpa(levels["temperature_k"]) * levels["relative_humidity_percent"] / 100,
     )
 
 
