@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -91,16 +91,15 @@ def write_netcdf(dataset: "xr.Dataset", path: Path | str, title: str) -> None:
 
     made = f"Skybend {__version__}"
     stamp = {"Conventions": "CF-1.11", "title": title, "history": f"{iso_from_seconds(time.time())} {made}"}
-    dataset = dataset.assign_attrs({"source": made} | dataset.attrs | stamp)
+    dataset = dataset.copy().assign_attrs({"source": made} | dataset.attrs | stamp)
     bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
-    encoding: dict[Any, dict[str, Any]] = {}
     for key, variable in dataset.variables.items():
         if variable.dtype.kind == "f":
             whole = key in bounds or (key in dataset.coords and not np.isnan(variable.values).any())
             fill = None if whole else netCDF4.default_fillvals[variable.dtype.str[1:]]
-            encoding[key] = {"_FillValue": fill, "zlib": variable.ndim > 0} | variable.encoding
+            variable.encoding = {"_FillValue": fill, "zlib": variable.ndim > 0} | variable.encoding
     with replacing(Path(path)) as draft:
         try:
-            dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+            dataset.to_netcdf(draft, engine="netcdf4")
         except RuntimeError as error:
             raise RunError(f"{path}: cannot be written; is the disk full? ({error})") from error
