@@ -1,0 +1,1 @@
+"""Files of GNSS networks: observations, orbits, positions, delays and surface readings."""

@@ -1,0 +1,63 @@
+"""RINEX through RTKLIB (the pyrtklib package)."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from skybend.errors import InputError, import_extra
+
+_WIDEST_LINE = 1000  # RTKLIB's line buffer takes 1,028 bytes.
+_NEWEST_VERSION = 3.99
+
+
+@dataclass(frozen=True)
+class Rinex:
+    """RTKLIB and the structures that it filled."""
+
+    library: Any
+    observations: Any
+    navigation: Any
+
+    def satellite(self, number: int) -> str:
+        """Return the name of one of RTKLIB's satellite numbers."""
+        first_galileo = self.library.satno(self.library.SYS_GAL, 1)
+        return f"E{number - first_galileo + 1:02d}" if number >= first_galileo else f"G{number:02d}"
+
+
+def header_value(text: str, label: str) -> str:
+    """Return the 60 columns before a label in a RINEX header, or nothing."""
+    at = text.find(label, 0, 200_000)
+    return text[text.rfind("\n", 0, at) + 1 : at][:60] if at >= 0 else ""
+
+
+def rinex_kind(text: str) -> str:
+    """Return a RINEX file's type letter, such as O, N or M, or nothing for other text."""
+    return header_value(text[:2000], "RINEX VERSION / TYPE")[20:21].upper()
+
+
+@contextmanager
+def parsed(text: str, name: str) -> Iterator[Rinex]:
+    """Have RTKLIB read the GPS and Galileo records of RINEX text.
+
+    It gets a copy under a plain name: it would hand a packed file's name to a shell.
+    """
+    library = import_extra("pyrtklib", "gnss", f"{name}: reading RINEX")
+    version = header_value(text, "RINEX VERSION / TYPE")[:9].strip()
+    if not (version.replace(".", "", 1).isdecimal() and 2 <= float(version) <= _NEWEST_VERSION):
+        raise InputError(f"{name}: RINEX version {version!r} is not read; convert it to version 2 or 3")
+    if "END OF HEADER" not in text:
+        raise InputError(f"{name}: the RINEX header is cut off")
+    rinex = Rinex(library, library.obs_t(), library.nav_t())
+    try:
+        with tempfile.TemporaryDirectory(prefix="skybend-") as folder:
+            copy = Path(folder) / "copy.rnx"
+            lines = (line[:_WIDEST_LINE] for line in text.split("\n")[:-1])  # A last one has no end: cut off.
+            copy.write_text("\n".join(lines) + "\n", "ascii", errors="replace")
+            library.readrnx(str(copy), 1, "-SYS=GE", rinex.observations, rinex.navigation, library.sta_t())
+        yield rinex
+    finally:
+        library.freeobs(rinex.observations)
+        library.freenav(rinex.navigation, 0xFF)
