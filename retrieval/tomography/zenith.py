@@ -40,6 +40,12 @@ def hydrostatic_north_gradient_mm(latitude_deg: Array) -> Array:
     return np.asarray(-0.5 * np.sin(2 * np.radians(latitude_deg)))
 
 
+def own_sd_mm(formal_sd_mm: Array, width_m: Array) -> Array:
+    """Return the errors (station, 3) that stations do not share, in voxels of these widths."""
+    unresolved_mm2 = UNRESOLVED_SD_MM**2 * width_m[:, None] / 10_000
+    return np.asarray(np.sqrt((FORMAL_FACTOR * formal_sd_mm) ** 2 + OWN_SD_MM**2 + unresolved_mm2))
+
+
 def visible_rays(stations: Stations, satellite_m: Array, cutoff_deg: float = CUTOFF_DEG) -> Rays:
     """Return the rays from satellites at one time to each station that sees enough of them."""
     azimuth_deg, elevation_deg = sky(stations, satellite_m)
@@ -93,9 +99,7 @@ def observe_zenith(
     operator, ray_count = slant_operator(grid, stations, rays)
     fit = zenith_fit(stations, rays)
 
-    width_m = grid.width_m(stations.latitude_deg, stations.longitude_deg)[:, None]
-    formal_mm = FORMAL_FACTOR * delays.sd_mm[epoch, present]
-    sd_mm = np.sqrt(formal_mm**2 + OWN_SD_MM**2 + UNRESOLVED_SD_MM**2 * width_m / 10_000)
+    sd_mm = own_sd_mm(delays.sd_mm[epoch, present], grid.width_m(stations.latitude_deg, stations.longitude_deg))
     loadings = np.tile(np.diag(SHARED_SD_MM), (len(stations), 1))
     repeats = np.sqrt(max(ERROR_MEMORY_S / interval_s, 1))  # Epochs closer than this repeat their errors.
     observed = Observed(

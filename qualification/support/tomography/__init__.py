@@ -1,0 +1,1 @@
+"""The networks, fields and runs of the tomography checks."""

@@ -1,0 +1,1 @@
+"""A simulated GNSS network under a smooth field of vapour."""
