@@ -86,7 +86,9 @@ def _spreads_m(sine: Array, count: Array, length_m: float) -> tuple[Array, Array
     return geometry_m, IONOSPHERE_FLOOR_M + IONOSPHERE_SD * length_m * obliquity
 
 
-def _double_differences(single_m: Array, elevation_deg: Array, arc: Indices) -> tuple[Indices, Array, Array, Array]:
+def _double_differences(
+    single_m: Array, elevation_deg: Array, arc: Indices
+) -> tuple[Indices, Array, Array, Array]:
     """Average each arc against the highest satellites, with most weight where it is high itself.
 
     Return the pairs of arcs, their mean difference, its elevation's sine and its effective count of epochs.

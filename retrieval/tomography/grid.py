@@ -50,7 +50,9 @@ class Grid:
         )
         for name, edges, low, high in axes:
             if len(edges) < 2 or not (np.all(np.diff(edges) > 0) and low <= edges[0] and edges[-1] <= high):
-                raise RetrievalError(f"the grid needs two or more rising {name} edges from {low:g} to {high:g}")
+                raise RetrievalError(
+                    f"the grid needs two or more rising {name} edges from {low:g} to {high:g}"
+                )
         if np.ptp(self.longitude_edges_deg) >= 180:
             raise RetrievalError("the grid must span less than 180 degrees of longitude")
 

@@ -55,7 +55,9 @@ def _edges_m(along_m: Array, cells: int) -> Array:
     low_m, high_m = along_m.min() - NARROWEST_M / 2, along_m.max() + NARROWEST_M / 2
     # In a close network the low rays need a ring of their own; in a wide one the outer voxels hold them.
     if cells >= 3 and (high_m - low_m) / cells < MARGIN_M / 2:
-        return np.asarray(np.r_[low_m - MARGIN_M, _spread(along_m, low_m, high_m, cells - 2), high_m + MARGIN_M])
+        return np.asarray(
+            np.r_[low_m - MARGIN_M, _spread(along_m, low_m, high_m, cells - 2), high_m + MARGIN_M]
+        )
     return _spread(along_m, low_m - MARGIN_M, high_m + MARGIN_M, cells)
 
 

@@ -20,5 +20,7 @@ def with_ground(
     places = (stations.latitude_deg[present], stations.longitude_deg[present], stations.height_m[present])
     count, no_rays = int(present.sum()), np.zeros(grid.size, np.int64)
     unshared = sparse.csr_array((count, 1))
-    ground = Observed(point_operator(grid, *places), wet_refractivity[present], np.full(count, sd), unshared, no_rays)
+    ground = Observed(
+        point_operator(grid, *places), wet_refractivity[present], np.full(count, sd), unshared, no_rays
+    )
     return ground if observed is None else observed.joined(ground)

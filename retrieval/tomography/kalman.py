@@ -33,7 +33,9 @@ class Observed:
 
     def only(self, rows: Mask) -> "Observed":
         """Return some of the observations."""
-        return Observed(self.operator[rows], self.values[rows], self.sd[rows], self.loadings[rows], self.ray_count)
+        return Observed(
+            self.operator[rows], self.values[rows], self.sd[rows], self.loadings[rows], self.ray_count
+        )
 
     def joined(self, other: "Observed") -> "Observed":
         """Return these observations and others whose errors are independent of them."""
@@ -102,7 +104,12 @@ def _solve(state: State, observed: Observed, errors: SharedErrors) -> Estimate:
     if np.prod(operator.shape) < _DENSE_ENTRIES:
         operator = dense(operator)
     return estimate(
-        lambda field: (operator @ field, operator), observed.values, errors, state.field, state.covariance, linear=True
+        lambda field: (operator @ field, operator),
+        observed.values,
+        errors,
+        state.field,
+        state.covariance,
+        linear=True,
     )
 
 

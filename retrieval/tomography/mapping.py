@@ -52,11 +52,16 @@ def _at_latitude(table: tuple[tuple[float, ...], ...], latitude_deg: Values) -> 
     return np.array([np.interp(np.abs(latitude_deg), _LATITUDES_DEG, row) for row in table])
 
 
-def hydrostatic_mapping(elevation_deg: Values, latitude_deg: Values, height_m: Values, time_s: Values) -> Array:
+def hydrostatic_mapping(
+    elevation_deg: Values, latitude_deg: Values, height_m: Values, time_s: Values
+) -> Array:
     """Return Niell's ratio of the slant to the zenith hydrostatic delay, at an unrefracted elevation."""
     sine = np.asarray(np.sin(np.radians(elevation_deg)))
     winter = northern_winter(time_s) * np.sign(latitude_deg)
-    mean, swing = _at_latitude(_HYDROSTATIC_MEAN, latitude_deg), _at_latitude(_HYDROSTATIC_SWING, latitude_deg)
+    mean, swing = (
+        _at_latitude(_HYDROSTATIC_MEAN, latitude_deg),
+        _at_latitude(_HYDROSTATIC_SWING, latitude_deg),
+    )
     at_sea_level = _fraction(sine, *(mean[k] - swing[k] * winter for k in range(3)))
     return np.asarray(at_sea_level + (1 / sine - _fraction(sine, *_PER_KM_OF_HEIGHT)) * height_m / 1000)
 

@@ -52,7 +52,9 @@ def slant_operator(grid: Grid, stations: Stations, rays: Rays) -> tuple[Matrix, 
     latitude_deg, height_m = stations.latitude_deg[rays.station], stations.height_m[rays.station]
     elevation = _apparent_elevation_rad(rays.elevation_deg, latitude_deg, height_m)
     azimuth = np.radians(rays.azimuth_deg)
-    local = np.stack([np.cos(elevation) * np.sin(azimuth), np.cos(elevation) * np.cos(azimuth), np.sin(elevation)])
+    local = np.stack(
+        [np.cos(elevation) * np.sin(azimuth), np.cos(elevation) * np.cos(azimuth), np.sin(elevation)]
+    )
     axes = local_axes(stations.latitude_deg, stations.longitude_deg)[rays.station]
     origin_m, direction = stations.position_m[rays.station], np.einsum("kr,rkx->rx", local, axes)
 
@@ -99,7 +101,9 @@ def _between(centres: Array, values: Array) -> tuple[Indices, Array]:
     """Return the two centres around each value and their linear weights, level beyond the outer ones."""
     place = np.interp(values, centres, np.arange(len(centres)))
     low = place.astype(np.int64)
-    return np.stack([low, np.minimum(low + 1, len(centres) - 1)], 1), np.stack([1 - place + low, place - low], 1)
+    return np.stack([low, np.minimum(low + 1, len(centres) - 1)], 1), np.stack(
+        [1 - place + low, place - low], 1
+    )
 
 
 def _weights(grid: Grid, latitude_deg: Array, longitude_deg: Array, height_m: Array) -> tuple[Indices, Array]:

@@ -1,7 +1,7 @@
 """Satellite positions and clocks between the rows of a table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,11 +25,17 @@ class Orbits:
     satellites: tuple[str, ...]
     position_m: Array
     clock_s: Array
+    broadcast: bool = False
 
     def take(self, satellites: Sequence[str]) -> "Orbits":
         """Return the orbits of some of the satellites."""
         columns = [self.satellites.index(name) for name in satellites]
-        return Orbits(self.time_s, tuple(satellites), self.position_m[:, columns], self.clock_s[:, columns])
+        return replace(
+            self,
+            satellites=tuple(satellites),
+            position_m=self.position_m[:, columns],
+            clock_s=self.clock_s[:, columns],
+        )
 
     def position_at(self, time_s: Array) -> Array:
         """Return positions (time, satellite, xyz) by Lagrange's formula, NaN outside the table and at gaps."""

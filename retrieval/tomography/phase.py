@@ -68,16 +68,24 @@ def resolve_slants(reducer: Reducer, stations: Stations) -> Slants:
                 if tried < _PARENTS and np.any(seen & np.isnan(own_m) & np.isfinite(parent_m)):
                     single_m = residual_m - reduced[parent].residual_m[:, columns]
                     elevation_deg = reduced[station].elevation_deg[:, columns]
-                    fixed_m = fix_baseline(single_m, elevation_deg, wavelength_m, stations.distance_m[station, parent])
-                    own_m, tried = _filled(own_m, parent_m + ionosphere_free_m(fixed_m, wavelength_m)), tried + 1
+                    fixed_m = fix_baseline(
+                        single_m, elevation_deg, wavelength_m, stations.distance_m[station, parent]
+                    )
+                    own_m, tried = (
+                        _filled(own_m, parent_m + ionosphere_free_m(fixed_m, wavelength_m)),
+                        tried + 1,
+                    )
             own_m[seen & ~held] = 0.0
             excess_m[:, station, columns] = own_m
             held |= np.isfinite(own_m)
     excess_m[np.broadcast_to(np.isfinite(excess_m).sum(axis=1, keepdims=True) < 2, excess_m.shape)] = np.nan
     wet_m, azimuth_deg, elevation_deg = (
-        np.stack([getattr(one, name) for one in reduced], axis=1) for name in ("wet_m", "azimuth_deg", "elevation_deg")
+        np.stack([getattr(one, name) for one in reduced], axis=1)
+        for name in ("wet_m", "azimuth_deg", "elevation_deg")
     )
-    return Slants(carriers.time_s, stations, carriers.satellites, 1000 * (excess_m + wet_m), azimuth_deg, elevation_deg)
+    return Slants(
+        carriers.time_s, stations, carriers.satellites, 1000 * (excess_m + wet_m), azimuth_deg, elevation_deg
+    )
 
 
 def _filled(own_m: Array, offered_m: Array) -> Array:
@@ -101,7 +109,11 @@ def observe_phase(grid: Grid, slants: Slants, epoch: int, errors: PhaseErrors) -
     operator, ray_count = slant_operator(grid, slants.stations, rays)
     system = np.unique([name[0] for name in slants.satellites], return_inverse=True)[1][satellite]
     air_mass, free_mm = 1 / np.sin(np.radians(rays.elevation_deg)), np.full(len(station), FREE_CLOCK_MM)
-    shared = [(satellite, free_mm), (system * len(present) + station, free_mm), (station, errors.station_mm * air_mass)]
+    shared = [
+        (satellite, free_mm),
+        (system * len(present) + station, free_mm),
+        (station, errors.station_mm * air_mass),
+    ]
     shared += [(satellite, 1000 * errors.orbit_m * tilt) for tilt in _orbit_tilts(slants.stations, rays)]
     sd_mm = np.hypot(errors.noise_mm, errors.ray_mm * air_mass)
     return Observed(operator, slants.delay_mm[epoch][present], sd_mm, _loadings(shared), ray_count)
@@ -111,10 +123,14 @@ def _orbit_tilts(stations: Stations, rays: Rays) -> tuple[Array, Array]:
     """Return the change of range, against the network's centre, for each metre that a satellite is off line."""
     centre = stations.central
     axes = local_axes(stations.latitude_deg[centre], stations.longitude_deg[centre])
-    east, north, up = axes @ (stations.position_m[rays.station] - stations.position_m[centre]).T / _ORBIT_RADIUS_M
+    east, north, up = (
+        axes @ (stations.position_m[rays.station] - stations.position_m[centre]).T / _ORBIT_RADIUS_M
+    )
     azimuth, elevation = np.radians(rays.azimuth_deg), np.radians(rays.elevation_deg)
     toward = east * np.sin(azimuth) + north * np.cos(azimuth)
-    return east * np.cos(azimuth) - north * np.sin(azimuth), up * np.cos(elevation) - toward * np.sin(elevation)
+    return east * np.cos(azimuth) - north * np.sin(azimuth), up * np.cos(elevation) - toward * np.sin(
+        elevation
+    )
 
 
 def _loadings(shared: list[tuple[Indices, Array]]) -> Matrix:

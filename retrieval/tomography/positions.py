@@ -102,25 +102,36 @@ def _from_arcs(baseline: _Baseline) -> _Fit:
 
 
 def _from_fixed(baseline: _Baseline) -> _Fit:
-    fixed_m = fix_baseline(baseline.single_m, baseline.elevation_deg, baseline.wavelength_m, baseline.length_m)
+    fixed_m = fix_baseline(
+        baseline.single_m, baseline.elevation_deg, baseline.wavelength_m, baseline.length_m
+    )
     if np.isfinite(fixed_m).sum() < np.isfinite(baseline.single_m).sum() / 2:
         return None
     free_m = ionosphere_free_m(fixed_m, baseline.wavelength_m)
     return _solve(free_m, baseline.design, baseline.elevation_deg, baseline.length_m)
 
 
-def _solve(values_m: Array, design: Array, elevation_deg: Array, length_m: float, arc: Indices | None = None) -> _Fit:
+def _solve(
+    values_m: Array, design: Array, elevation_deg: Array, length_m: float, arc: Indices | None = None
+) -> _Fit:
     """Fit a shift and a zenith delay, with a free clock at each epoch and perhaps a free offset for each arc."""
     present = np.isfinite(values_m)
     if present.sum() < _FEWEST_VALUES:
         return None
     groups = [np.nonzero(present)[0], *([] if arc is None else [arc[present]])]
     rows = np.arange(present.sum())
-    loadings = sparse.hstack([sparse.csr_array((np.full(len(rows), _FREE_M), (rows, group))) for group in groups])
+    loadings = sparse.hstack(
+        [sparse.csr_array((np.full(len(rows), _FREE_M), (rows, group))) for group in groups]
+    )
     errors = SharedErrors(_ZENITH_NOISE_M / np.sqrt(np.sin(np.radians(elevation_deg[present]))), loadings)
     spread_m2 = np.array([APPROXIMATE_SD_M**2] * 3 + [VAPOUR_SD_M**2 * (length_m + 1000) / 10_000])
     jacobian, centred_m = design[present], (values_m - over_satellites(values_m))[present]
     result = estimate(
-        lambda shift: (jacobian @ shift, jacobian), centred_m, errors, np.zeros(4), np.diag(spread_m2), linear=True
+        lambda shift: (jacobian @ shift, jacobian),
+        centred_m,
+        errors,
+        np.zeros(4),
+        np.diag(spread_m2),
+        linear=True,
     )
     return result.state[:3], float(np.linalg.norm(result.sd[:3]))

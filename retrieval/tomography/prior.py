@@ -90,7 +90,9 @@ def driving_covariance(grid: Grid, ground_m: float) -> Array:
     apart_m2 = (up_m2[:, None, :, None] + across_m2[None, :, None, :]).reshape(grid.size, -1)
     apart_m2 /= DISTANCE_DIVISOR**2
     strength = uniform_field(grid, structure_profile(grid.height_m - ground_m))
-    return np.outer(strength, strength) * (structure(apart_m2 + (WIND_M_S * STEP_S) ** 2) - structure(apart_m2))
+    return np.outer(strength, strength) * (
+        structure(apart_m2 + (WIND_M_S * STEP_S) ** 2) - structure(apart_m2)
+    )
 
 
 def turbulence_prior(grid: Grid, mean: Array, ground_m: float) -> Prior:

@@ -44,7 +44,9 @@ class Reducer:
         tag_s = self.carriers.tag_offset_s[:, [station]]
         range_m = np.linalg.norm(self._sender_m(position_m, tag_s) - position_m, axis=-1)
         # A millisecond of the receiver's clock is up to 80 cm of range, so the code must date the phase.
-        late_s = (self.carriers.pseudorange_m[:, station] - range_m) / LIGHT_SPEED_M_S + self._satellite_clock_s
+        late_s = (
+            self.carriers.pseudorange_m[:, station] - range_m
+        ) / LIGHT_SPEED_M_S + self._satellite_clock_s
         sender_m = self._sender_m(position_m, tag_s - over_satellites(late_s))
 
         latitude_deg, longitude_deg, height_m = map(float, geodetic_from_cartesian(position_m))
@@ -55,7 +57,9 @@ class Reducer:
         modelled_m = range_m + self._hydrostatic_m[:, [station]] * air_mass + wet_m
         residual_m = self.carriers.phase_m[:, station] - modelled_m[..., None]
         residual_m[np.isnan(residual_m).any(axis=-1)] = np.nan
-        return Reduced(residual_m, wet_m, azimuth_deg, elevation_deg, (sender_m - position_m) / range_m[..., None])
+        return Reduced(
+            residual_m, wet_m, azimuth_deg, elevation_deg, (sender_m - position_m) / range_m[..., None]
+        )
 
     def _sender_m(self, position_m: Array, arrival_s: Array) -> Array:
         """Return where the signals left from, in the Earth's frame at their arrival after the epoch."""

@@ -9,7 +9,9 @@ from retrieval.tomography.network import Stations
 from retrieval.tomography.operators import Rays, slant_operator, zenith_operator
 from retrieval.tomography.zenith import zenith_fit
 
-_EVEN_SKY_DEG = np.array([(azimuth, elevation) for elevation in (7, 15, 30, 60) for azimuth in range(0, 360, 45)])
+_EVEN_SKY_DEG = np.array(
+    [(azimuth, elevation) for elevation in (7, 15, 30, 60) for azimuth in range(0, 360, 45)]
+)
 
 
 def station_delays_mm(grid: Grid, stations: Stations, field: Array) -> Array:

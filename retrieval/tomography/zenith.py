@@ -99,7 +99,9 @@ def observe_zenith(
     operator, ray_count = slant_operator(grid, stations, rays)
     fit = zenith_fit(stations, rays)
 
-    sd_mm = own_sd_mm(delays.sd_mm[epoch, present], grid.width_m(stations.latitude_deg, stations.longitude_deg))
+    sd_mm = own_sd_mm(
+        delays.sd_mm[epoch, present], grid.width_m(stations.latitude_deg, stations.longitude_deg)
+    )
     loadings = np.tile(np.diag(SHARED_SD_MM), (len(stations), 1))
     repeats = np.sqrt(max(ERROR_MEMORY_S / interval_s, 1))  # Epochs closer than this repeat their errors.
     observed = Observed(

@@ -23,7 +23,9 @@ def eight_stations() -> Stations:
     """Over about 16 km, from 55 to 170 m high."""
     east_km = np.array([0.5, -7.0, -3.0, 5.5, 8.0, 3.0, -5.0, 1.0])
     north_km = np.array([0.0, 2.0, 7.5, 5.5, -2.0, -4.0, -5.0, -8.0])
-    return stations_around(*GOTHENBURG_DEG, east_km, north_km, np.array([95, 55, 70, 150, 170, 110, 60, 85.0]))
+    return stations_around(
+        *GOTHENBURG_DEG, east_km, north_km, np.array([95, 55, 70, 150, 170, 110, 60, 85.0])
+    )
 
 
 def lattice(side: int, relief_m: float = 100.0, spacing_km: float = SPACING_KM) -> Stations:
@@ -64,4 +66,6 @@ def _vapour(profile: Profile, layer: Profile | None = None) -> Vapour:
 EXPONENTIAL = _vapour(_falling(55, 2500))
 INVERSION = _vapour(_summed(_falling(45, 1700), _layer(35, 1500, 450)))
 CHANGING = _vapour(_falling(50, 1700), _layer(20, 2000, 600))
-LAYERED = _vapour(_summed(_falling(45, 2000), _layer(15, 1250, 250), _layer(-5, 2250, 250), _layer(5, 3250, 250)))
+LAYERED = _vapour(
+    _summed(_falling(45, 2000), _layer(15, 1250, 250), _layer(-5, 2250, 250), _layer(5, 3250, 250))
+)

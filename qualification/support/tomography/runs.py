@@ -55,7 +55,14 @@ class Case:
 
     def scenario(self) -> Scenario:
         errors = {"noise_mm": self.noise_mm, "orbit_error_m": self.orbit_error_m}
-        return Scenario(self.stations, self.vapour, duration_s=self.scored_s[1], systems=self.systems, seed=self.seed, **errors)
+        return Scenario(
+            self.stations,
+            self.vapour,
+            duration_s=self.scored_s[1],
+            systems=self.systems,
+            seed=self.seed,
+            **errors,
+        )
 
 
 @dataclass(frozen=True)
@@ -85,8 +92,15 @@ def slants_from(recording: Recording) -> Slants:
     """Take simulated phase through the product's own reduction and ambiguity fixing."""
     stations = recording.carriers.stations
     hydrostatic_mm = hydrostatic_delay_mm(recording.pressure_hpa, stations.latitude_deg, stations.height_m)
-    wet_mm = _FIRST_GUESS_DELAY_MM / 40 * simple_models.first_guess(stations.height_m) * np.ones_like(hydrostatic_mm)
-    return resolve_slants(Reducer(recording.carriers, recording.orbits, hydrostatic_mm, wet_mm, CUTOFF_DEG), stations)
+    wet_mm = (
+        _FIRST_GUESS_DELAY_MM
+        / 40
+        * simple_models.first_guess(stations.height_m)
+        * np.ones_like(hydrostatic_mm)
+    )
+    return resolve_slants(
+        Reducer(recording.carriers, recording.orbits, hydrostatic_mm, wet_mm, CUTOFF_DEG), stations
+    )
 
 
 @cache
@@ -107,13 +121,20 @@ def outcome(case: Case, grid: Grid, observe: Observe, *, smooth: bool = True) ->
 
 @cache
 def direct(
-    case: Case, *, inner_km: tuple[float, ...] = (), layers: int = 8, smooth: bool = True, ground: bool = False
+    case: Case,
+    *,
+    inner_km: tuple[float, ...] = (),
+    layers: int = 8,
+    smooth: bool = True,
+    ground: bool = False,
 ) -> Outcome:
     """Retrieve from the phase. The filter is told the noise and the orbits' error; the rest is its default."""
     grid, slants = cases.paper_grid(inner_km or NETWORKS[case.network][1], layers), simulated(case)[1]
     errors = replace(PhaseErrors(), noise_mm=case.noise_mm, orbit_m=case.orbit_error_m)
     stations, time_s = case.stations, slants.time_s - case.scenario().start_s
-    readings = case.vapour.wet_refractivity(stations.latitude_deg, stations.longitude_deg, stations.height_m, time_s[:, None])
+    readings = case.vapour.wet_refractivity(
+        stations.latitude_deg, stations.longitude_deg, stations.height_m, time_s[:, None]
+    )
     readings = readings + np.random.default_rng(case.seed).normal(0, GROUND_SD, (len(time_s), len(stations)))
 
     def observe(epoch: int) -> Observed | None:

@@ -22,8 +22,7 @@ _NAMES_SHOWN = 8
 
 # The months that began with one more second between GPS time and UTC (IERS Bulletin C).
 _LEAPS = np.array(
-    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 "
-    "1999-01 2006-01 2009-01 2012-07 2015-07 2017-01".split(),
+    ["1981-07", "1982-07", "1983-07", "1985-07", "1988-01", "1990-01", "1991-01", "1992-07", "1993-07", "1994-07", "1996-01", "1997-07", "1999-01", "2006-01", "2009-01", "2012-07", "2015-07", "2017-01"],
     "datetime64[s]",
 ).astype(float)
 
@@ -43,9 +42,16 @@ def seconds_from_fields(fields: Sequence[str]) -> float:
     year, month, day, hour, minute = (int(field) for field in fields[:5])
     second = float(fields[5]) if len(fields) > 5 else np.nan
     year = full_year(year)
-    if not (1980 <= year < 2200 and 0 <= min(hour, minute) and max(month, day, hour, minute) < 61 > second >= 0):
+    if not (
+        1980 <= year < 2200 and min(hour, minute) >= 0 and max(month, day, hour, minute) < 61 > second >= 0
+    ):
         raise ValueError("not a date")
-    return datetime(year, max(month, 0), max(day, 0), tzinfo=UTC).timestamp() + 3600 * hour + 60 * minute + second
+    return (
+        datetime(year, max(month, 0), max(day, 0), tzinfo=UTC).timestamp()
+        + 3600 * hour
+        + 60 * minute
+        + second
+    )
 
 
 def full_year(year: int) -> int:

@@ -30,14 +30,18 @@ def orbits_from_navigation(text: str, name: str) -> Orbits:
             raise InputError(f"{name}: holds no healthy GPS or Galileo ephemeris")
         satellites = sorted(by_satellite)
         time_s = _times_around([one.toe.time for many in by_satellite.values() for one in many])
-        table = np.stack([_tabulate(rinex.library, by_satellite[key], key[0], time_s) for key in satellites], 1)
-    return Orbits(time_s, tuple(satellites), table[..., :3], table[..., 3])
+        table = np.stack(
+            [_tabulate(rinex.library, by_satellite[key], key[0], time_s) for key in satellites], 1
+        )
+    return Orbits(time_s, tuple(satellites), table[..., :3], table[..., 3], broadcast=True)
 
 
 def _times_around(references_s: list[int]) -> Array:
     """Return the table's times. Receivers keep the odd stale ephemeris, which must not stretch it."""
     middle_s = np.median(references_s)
-    near_s = [time_s for time_s in references_s if abs(time_s - middle_s) < LONGEST_SPAN_S / 2] or references_s[:1]
+    near_s = [
+        time_s for time_s in references_s if abs(time_s - middle_s) < LONGEST_SPAN_S / 2
+    ] or references_s[:1]
     reach_s = max(max(pair) for pair in _REACH_S.values())
     return np.arange((min(near_s) - reach_s) // STEP_S * STEP_S, max(near_s) + reach_s, STEP_S)
 

@@ -35,7 +35,9 @@ def _merged(parts: list[Orbits]) -> Orbits:
     table = np.full((len(time_s), len(satellites), 4), np.nan)
     depth_s = np.full(table.shape[:2], -1.0)
     for part in parts:
-        rows, columns = np.nonzero(np.isfinite(part.position_m[..., 0]) & np.isin(part.time_s, time_s)[:, None])
+        rows, columns = np.nonzero(
+            np.isfinite(part.position_m[..., 0]) & np.isin(part.time_s, time_s)[:, None]
+        )
         inside_s = np.minimum(part.time_s - part.time_s[0], part.time_s[-1] - part.time_s)[rows]
         row = np.searchsorted(time_s, part.time_s)[rows]
         column = np.searchsorted(satellites, part.satellites)[columns]
@@ -43,4 +45,4 @@ def _merged(parts: list[Orbits]) -> Orbits:
         values = np.c_[part.position_m[rows, columns], part.clock_s[rows, columns]]
         table[row[better], column[better]] = values[better]
         depth_s[row[better], column[better]] = inside_s[better]
-    return Orbits(time_s, tuple(satellites), table[..., :3], table[..., 3])
+    return Orbits(time_s, tuple(satellites), table[..., :3], table[..., 3], parts[0].broadcast)

@@ -36,7 +36,9 @@ def read_stations(path: Path) -> Stations:
         positions = _table_positions(table_from_text(text, name, (*NAME_COLUMNS, *_CARTESIAN, *_GEODETIC)))
     stations = stations_from_positions(positions)
     if not len(stations):
-        raise InputError(f"{name}: no station has a position near the ground, in metres from the Earth's centre")
+        raise InputError(
+            f"{name}: no station has a position near the ground, in metres from the Earth's centre"
+        )
     return stations
 
 
@@ -91,7 +93,9 @@ def _table_positions(table: Table) -> Positions:
         )
     columns = _CARTESIAN if _CARTESIAN[0] in table else _GEODETIC
     values = np.array([table.numbers(column, missing_ok=True) for column in columns])
-    for row in np.flatnonzero(np.any(np.abs(values.T) > ((1e8,) * 3 if columns == _CARTESIAN else (90, 360, 1e5)), 1)):
+    for row in np.flatnonzero(
+        np.any(np.abs(values.T) > ((1e8,) * 3 if columns == _CARTESIAN else (90, 360, 1e5)), 1)
+    ):
         raise table.error(int(row), "not a place on the Earth")
     position_m = values.T if columns == _CARTESIAN else cartesian_from_geodetic(*values)
     positions: Positions = {}

@@ -49,7 +49,9 @@ def _table_records(text: str, name: str) -> SurfaceRecords:
     for (key, (low, high)), values in zip(LIMITS.items(), columns, strict=True):
         for row in np.flatnonzero((values < low) | (values > high)):
             raise table.error(int(row), f"{key} is {values[row]:g}, outside {low} to {high}")
-    return SurfaceRecords(names_in(table), table.times("time") if "time" in table else absent, np.array(columns).T)
+    return SurfaceRecords(
+        names_in(table), table.times("time") if "time" in table else absent, np.array(columns).T
+    )
 
 
 def _rinex_records(text: str, name: str) -> SurfaceRecords:

@@ -36,12 +36,16 @@ class Vapour:
     layer_times_s: tuple[float, float] = (6 * 3600.0, 18 * 3600.0)
     layer_radius_km: float = 100.0
 
-    def wet_refractivity(self, latitude_deg: Values, longitude_deg: Values, height_m: Array, time_s: Values) -> Array:
+    def wet_refractivity(
+        self, latitude_deg: Values, longitude_deg: Values, height_m: Array, time_s: Values
+    ) -> Array:
         """Return the field at any points, `time_s` after the start."""
         north_km = (latitude_deg - self.latitude_deg) * KM_PER_DEGREE
         east_km = (longitude_deg - self.longitude_deg) * KM_PER_DEGREE * np.cos(np.radians(self.latitude_deg))
         delay_mm = self.profile(np.arange(5.0, TOP_M, 10.0)).sum() / 100
-        wet = self.profile(height_m) * (1 + (self.north_slope * north_km + self.east_slope * east_km) / delay_mm)
+        wet = self.profile(height_m) * (
+            1 + (self.north_slope * north_km + self.east_slope * east_km) / delay_mm
+        )
         if self.layer is None:
             return np.asarray(wet)
         first_s, last_s = self.layer_times_s
@@ -54,7 +58,9 @@ class Vapour:
         edges_m = grid.height_edges_m
         heights_m = edges_m[:-1, None] + np.diff(edges_m)[:, None] * (np.arange(16) + 0.5) / 16
         places = (grid.latitude_deg[:, None, None], grid.longitude_deg[:, None], heights_m[:, None, None, :])
-        return np.array([self.wet_refractivity(*places, moment_s).mean(axis=-1).ravel() for moment_s in time_s])
+        return np.array(
+            [self.wet_refractivity(*places, moment_s).mean(axis=-1).ravel() for moment_s in time_s]
+        )
 
 
 def wet_delay_mm(
@@ -65,17 +71,30 @@ def wet_delay_mm(
     radius_m = curvature_radius_m(latitude_deg, azimuth_deg)[:, None]
 
     def index(height_m: Array) -> Array:  # With half the vapour, the integral is right to second order.
-        return np.asarray(1 + _DRY_INDEX * np.exp(-height_m / _DRY_SCALE_M) + 0.5e-6 * vapour.profile(height_m))
+        return np.asarray(
+            1 + _DRY_INDEX * np.exp(-height_m / _DRY_SCALE_M) + 0.5e-6 * vapour.profile(height_m)
+        )
 
     share = (_NODES + 1) / 2
     height_m, step_m = start_m + (TOP_M - start_m) * share**2, (TOP_M - start_m) * share * _WEIGHTS
     launch = _launch_rad(index, start_m, float(radius_m.mean()), np.radians(elevation_deg))[:, None]
-    cosine = index(np.array(start_m)) * (radius_m + start_m) * np.cos(launch) / index(height_m) / (radius_m + height_m)
+    cosine = (
+        index(np.array(start_m))
+        * (radius_m + start_m)
+        * np.cos(launch)
+        / index(height_m)
+        / (radius_m + height_m)
+    )
     length_km = step_m / 1000 / np.sqrt(1 - cosine**2)
     away_deg = (np.cumsum(length_km * cosine, axis=1) - length_km * cosine / 2) / KM_PER_DEGREE
     azimuth = np.radians(azimuth_deg)[:, None]
-    north_deg, east_deg = away_deg * np.cos(azimuth), away_deg * np.sin(azimuth) / np.cos(np.radians(latitude_deg))
-    wet = vapour.wet_refractivity(latitude_deg + north_deg, longitude_deg + east_deg, height_m, time_s[:, None])
+    north_deg, east_deg = (
+        away_deg * np.cos(azimuth),
+        away_deg * np.sin(azimuth) / np.cos(np.radians(latitude_deg)),
+    )
+    wet = vapour.wet_refractivity(
+        latitude_deg + north_deg, longitude_deg + east_deg, height_m, time_s[:, None]
+    )
     return np.asarray(np.sum(wet * length_km, axis=1))
 
 
@@ -89,7 +108,9 @@ def _launch_rad(index: Profile, start_m: float, radius_m: float, elevation_rad: 
     return np.asarray(elevation_rad + np.interp(elevation_rad, launch - bending, bending))
 
 
-def ionosphere_l1_m(place: tuple[float, float, float], azimuth_deg: Array, elevation_deg: Array, time_s: Array) -> Array:
+def ionosphere_l1_m(
+    place: tuple[float, float, float], azimuth_deg: Array, elevation_deg: Array, time_s: Array
+) -> Array:
     """Return the delay at L1 through a thin shell with a daily swell, a slope and a travelling wave."""
     earth_m = curvature_radius_m(place[0], 0.0)
     zenith = np.arcsin(np.cos(np.radians(elevation_deg)) * earth_m / (earth_m + _SHELL_M))

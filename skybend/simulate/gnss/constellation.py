@@ -32,7 +32,9 @@ class Constellation:
         """Return positions, for times with the satellites (or 1) on the last axis."""
         angle = self.anomaly_rad + np.sqrt(GRAVITATIONAL_M3_S2 / self.radius_m**3) * time_s
         tilt = self.inclination_rad
-        in_plane = np.stack([np.cos(angle), np.sin(angle) * np.cos(tilt), np.sin(angle) * np.sin(tilt)], axis=-1)
+        in_plane = np.stack(
+            [np.cos(angle), np.sin(angle) * np.cos(tilt), np.sin(angle) * np.sin(tilt)], axis=-1
+        )
         return turned(self.radius_m[:, None] * in_plane, self.node_rad)
 
     def earth_fixed_m(self, time_s: Array) -> Array:

@@ -48,10 +48,14 @@ class Recording:
     wet_mm: Array
 
 
-def stations_around(latitude_deg: float, longitude_deg: float, east_km: Array, north_km: Array, height_m: Array) -> Stations:
+def stations_around(
+    latitude_deg: float, longitude_deg: float, east_km: Array, north_km: Array, height_m: Array
+) -> Stations:
     """Return stations at offsets from a place, named S001 and on."""
     east_deg = east_km / KM_PER_DEGREE / np.cos(np.radians(latitude_deg))
-    position_m = cartesian_from_geodetic(latitude_deg + north_km / KM_PER_DEGREE, longitude_deg + east_deg, height_m)
+    position_m = cartesian_from_geodetic(
+        latitude_deg + north_km / KM_PER_DEGREE, longitude_deg + east_deg, height_m
+    )
     return Stations(tuple(f"S{number + 1:03d}" for number in range(len(position_m))), position_m)
 
 
@@ -75,7 +79,11 @@ def record(scenario: Scenario) -> Recording:
     wavelength_m = np.array([WAVELENGTH_M[name[0]] for name in satellites.names])
     dispersion = (wavelength_m / wavelength_m[:, :1]) ** 2
     carrier_noise_m = scenario.noise_mm / 1000 * (dispersion[:, 1:] - 1) / np.hypot(dispersion[:, 1:], 1)
-    phase_m = path_m[..., None] - ionosphere_m[..., None] * dispersion + random.normal(size=(*shape, 2)) * carrier_noise_m
+    phase_m = (
+        path_m[..., None]
+        - ionosphere_m[..., None] * dispersion
+        + random.normal(size=(*shape, 2)) * carrier_noise_m
+    )
     phase_m += _biases_cycles(np.isfinite(path_m), satellites, random) * wavelength_m
     code_m = path_m + ionosphere_m + random.normal(0, _CODE_NOISE_M, shape)
 
@@ -87,7 +95,9 @@ def record(scenario: Scenario) -> Recording:
     )
 
 
-def _paths(scenario: Scenario, satellites: Constellation, station: int, arrival_s: Array, pressure_hpa: float) -> Array:
+def _paths(
+    scenario: Scenario, satellites: Constellation, station: int, arrival_s: Array, pressure_hpa: float
+) -> Array:
     """Return the neutral path in m, its wet delay in mm and the ionosphere's in m, by (epoch, satellite)."""
     stations = scenario.stations
     place = (stations.latitude_deg[station], stations.longitude_deg[station], stations.height_m[station])
@@ -115,7 +125,9 @@ def _biases_cycles(seen: Mask, satellites: Constellation, random: np.random.Gene
     return np.asarray(np.take_along_axis(whole, passes[..., None], 0) + fractions)
 
 
-def _published_orbits(scenario: Scenario, satellites: Constellation, clock_s: Array, random: np.random.Generator) -> Orbits:
+def _published_orbits(
+    scenario: Scenario, satellites: Constellation, clock_s: Array, random: np.random.Generator
+) -> Orbits:
     time_s = np.arange(-_ORBIT_MARGIN_S, scenario.duration_s + _ORBIT_MARGIN_S, ORBIT_STEP_S)
     turn = 2 * np.pi * time_s[:, None, None] / 43_082  # Orbit errors repeat about once a revolution.
     first_m, second_m = random.normal(0, scenario.orbit_error_m, (2, len(clock_s), 3))
