@@ -5,8 +5,8 @@ from scipy import sparse
 
 from retrieval.arrays import Array
 from retrieval.tomography.grid import Grid
-from retrieval.tomography.kalman import Observed
 from retrieval.tomography.network import Stations
+from retrieval.tomography.observed import Observed
 from retrieval.tomography.operators import point_operator
 
 
@@ -19,8 +19,13 @@ def with_ground(
         return observed
     places = (stations.latitude_deg[present], stations.longitude_deg[present], stations.height_m[present])
     count, no_rays = int(present.sum()), np.zeros(grid.size, np.int64)
-    unshared = sparse.csr_array((count, 1))
+    unshared, unbiased = sparse.csr_array((count, 1)), sparse.csr_array((count, len(stations)))
     ground = Observed(
-        point_operator(grid, *places), wet_refractivity[present], np.full(count, sd), unshared, no_rays
+        point_operator(grid, *places),
+        wet_refractivity[present],
+        np.full(count, sd),
+        unshared,
+        unbiased,
+        no_rays,
     )
     return ground if observed is None else observed.joined(ground)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from retrieval.arrays import Array, Indices, Mask
+from retrieval.arrays import Array, Indices
 from retrieval.covariance import Matrix, SharedErrors, dense
 from retrieval.estimation import Estimate, estimate
+from retrieval.tomography.observed import Observed
 from retrieval.tomography.prior import Prior
 
 SMOOTHER_BYTES = 400 * 2**20
@@ -18,42 +19,11 @@ _DENSE_ENTRIES = 2_000_000  # Below this, dense products are the quicker.
 
 
 @dataclass(frozen=True)
-class Observed:
-    """One epoch's observations: values = operator @ field + own errors + loadings @ shared errors."""
-
-    operator: Matrix
-    values: Array
-    sd: Array
-    loadings: Matrix
-    ray_count: Indices  # for each voxel
-
-    def errors(self) -> SharedErrors:
-        """Return the errors' covariance, for the solver."""
-        return SharedErrors(self.sd, self.loadings)
-
-    def only(self, rows: Mask) -> "Observed":
-        """Return some of the observations."""
-        return Observed(
-            self.operator[rows], self.values[rows], self.sd[rows], self.loadings[rows], self.ray_count
-        )
-
-    def joined(self, other: "Observed") -> "Observed":
-        """Return these observations and others whose errors are independent of them."""
-        return Observed(
-            sparse.vstack([self.operator, other.operator], format="csr"),
-            np.r_[self.values, other.values],
-            np.r_[self.sd, other.sd],
-            sparse.csr_array(sparse.block_diag([self.loadings, other.loadings])),
-            self.ray_count + other.ray_count,
-        )
-
-
-@dataclass(frozen=True)
 class State:
-    """The field at one time, and its error."""
+    """The voxels and then the stations' biases at one time, and their errors."""
 
     time_s: float
-    field: Array
+    values: Array
     covariance: Array
 
 
@@ -75,11 +45,21 @@ Observe = Callable[[int], Observed | None]
 """Maps an epoch's index to its observations. The smoother may ask for an epoch twice."""
 
 
+def first_state(prior: Prior, stations: int, time_s: float) -> State:
+    """Return what is known before any observation."""
+    covariance = linalg.block_diag(prior.first_covariance(), np.eye(stations))
+    return State(time_s, np.r_[prior.mean, np.zeros(stations)], covariance)
+
+
 def predict(state: State, prior: Prior, time_s: float) -> State:
     """Carry a state forward: the random walk of equation 31, held to the mean over long times."""
-    kept = np.exp((state.time_s - time_s) / prior.memory_s)
-    covariance = kept**2 * state.covariance + (1 - kept**2) * prior.covariance
-    return State(time_s, prior.mean + kept * (state.field - prior.mean), covariance)
+    kept, voxels = np.exp((state.time_s - time_s) / prior.memory_s), len(prior.mean)
+    values, covariance = kept * state.values, kept**2 * state.covariance
+    values[:voxels] += (1 - kept) * prior.mean
+    covariance[:voxels, :voxels] += (1 - kept**2) * prior.covariance
+    biases = np.arange(voxels, len(values))
+    covariance[biases, biases] += 1 - kept**2
+    return State(time_s, values, covariance)
 
 
 def update(state: State, observed: Observed) -> tuple[State, int, float]:
@@ -89,28 +69,53 @@ def update(state: State, observed: Observed) -> tuple[State, int, float]:
     """
     for remaining in reversed(range(_SCREENING_PASSES)):
         errors = observed.errors()
-        result = _solve(state, observed, errors)
+        few = len(observed.values) < len(state.values) / 2
+        updated, result = (_through_observations if few else _through_state)(state, observed, errors)
         residual = observed.values - result.simulated
         excess = np.abs(residual - observed.loadings @ errors.shared(residual)) / observed.sd
         passing = excess <= max(OUTLIER_SDS, 0.6 * excess.max())
         if passing.all() or not passing.any() or not remaining:
             break
         observed = observed.only(passing)
-    return State(state.time_s, result.state, result.covariance), len(observed.values), result.chi_square
+    return updated, len(observed.values), result.chi_square
 
 
-def _solve(state: State, observed: Observed, errors: SharedErrors) -> Estimate:
-    operator = observed.operator
-    if np.prod(operator.shape) < _DENSE_ENTRIES:
-        operator = dense(operator)
-    return estimate(
-        lambda field: (operator @ field, operator),
+def _jacobian(observed: Observed) -> Matrix:
+    parts = [observed.operator, observed.persistent]
+    if np.prod(observed.operator.shape) < _DENSE_ENTRIES:
+        return np.hstack([dense(part) for part in parts])
+    return sparse.hstack(parts, format="csr")
+
+
+def _through_state(state: State, observed: Observed, errors: SharedErrors) -> tuple[State, Estimate]:
+    jacobian = _jacobian(observed)
+    result = estimate(
+        lambda values: (jacobian @ values, jacobian),
         observed.values,
         errors,
-        state.field,
+        state.values,
         state.covariance,
         linear=True,
     )
+    return State(state.time_s, result.state, result.covariance), result
+
+
+def _through_observations(state: State, observed: Observed, errors: SharedErrors) -> tuple[State, Estimate]:
+    """The same update, for far less work: estimate the true delays, then regress the state on them."""
+    jacobian, identity = _jacobian(observed), np.eye(len(observed.values))
+    cross = jacobian @ state.covariance
+    result = estimate(
+        lambda delays: (delays, identity),
+        observed.values,
+        errors,
+        jacobian @ state.values,
+        jacobian @ cross.T,
+        linear=True,
+    )
+    weight = result.information  # R^-1
+    values = state.values + cross.T @ (weight @ (observed.values - result.simulated))
+    learnt = cross.T @ (weight - weight @ result.covariance @ weight) @ cross
+    return State(state.time_s, values, state.covariance - (learnt + learnt.T) / 2), result
 
 
 def smooth_step(filtered: State, later: State, prior: Prior) -> State:
@@ -119,13 +124,11 @@ def smooth_step(filtered: State, later: State, prior: Prior) -> State:
     kept = np.exp((filtered.time_s - later.time_s) / prior.memory_s)
     gain = kept * linalg.cho_solve(linalg.cho_factor(predicted.covariance), filtered.covariance).T
     covariance = filtered.covariance + gain @ (later.covariance - predicted.covariance) @ gain.T
-    return State(filtered.time_s, filtered.field + gain @ (later.field - predicted.field), covariance)
+    return State(filtered.time_s, filtered.values + gain @ (later.values - predicted.values), covariance)
 
 
-def run_filter(
-    time_s: Array, observe: Observe, prior: Prior, *, smooth: bool = True, start: State | None = None
-) -> Track:
-    """Filter forward through rising times from `start` or the prior, then smooth backward.
+def run_filter(time_s: Array, observe: Observe, prior: Prior, start: State, *, smooth: bool = True) -> Track:
+    """Filter forward through rising times from a state, then smooth backward.
 
     The smoother needs every epoch's covariance. Where they would not fit in memory, only the first
     of each block is kept and the rest are computed again on the way back.
@@ -145,11 +148,11 @@ def run_filter(
             yield state
 
     def record(index: int, state: State) -> None:
-        field[index], sd[index] = state.field, np.sqrt(np.maximum(np.diag(state.covariance), 0))
+        field[index], sd[index] = state.values[:voxels], np.sqrt(np.diag(state.covariance)[:voxels].clip(0))
 
-    length = max(SMOOTHER_BYTES // (8 * voxels**2), int(np.sqrt(epochs))) if smooth else 1
+    length = max(SMOOTHER_BYTES // start.covariance.nbytes, int(np.sqrt(epochs))) if smooth else 1
     blocks = [range(max(end - length, 0), end) for end in range(epochs, 0, -length)][::-1]
-    last = start or State(time_s[0], prior.mean, prior.first_covariance())
+    last = start
     openings: list[State] = []
     states: list[State] = []
     for block in blocks:

@@ -11,8 +11,8 @@ from retrieval.earth import local_axes
 from retrieval.tomography.ambiguities import fix_baseline
 from retrieval.tomography.carriers import WAVELENGTH_M, ionosphere_free_m, over_satellites
 from retrieval.tomography.grid import Grid
-from retrieval.tomography.kalman import Observed
 from retrieval.tomography.network import Stations
+from retrieval.tomography.observed import Observed, by_station
 from retrieval.tomography.operators import Rays, slant_operator
 from retrieval.tomography.ranges import Reducer
 
@@ -40,8 +40,9 @@ class PhaseErrors:
     """What a slant holds besides the clocks and the voxels' delay."""
 
     noise_mm: float = 5.0  # of the ionosphere-free phase
-    ray_mm: float = 0.5  # vapour finer than the voxels, at the zenith, for each ray
-    station_mm: float = 1.0  # the same with the hydrostatic delay's error, shared by a station's rays
+    ray_mm: float = 2.0  # multipath and vapour finer than the voxels; like the next two, at the zenith
+    station_mm: float = 1.0  # vapour and pressure errors that a station's rays share at one epoch
+    bias_mm: float = 1.0  # those that last: the barometer's and the antenna's
     orbit_m: float = 0.2  # in each coordinate
 
 
@@ -116,7 +117,10 @@ def observe_phase(grid: Grid, slants: Slants, epoch: int, errors: PhaseErrors) -
     ]
     shared += [(satellite, 1000 * errors.orbit_m * tilt) for tilt in _orbit_tilts(slants.stations, rays)]
     sd_mm = np.hypot(errors.noise_mm, errors.ray_mm * air_mass)
-    return Observed(operator, slants.delay_mm[epoch][present], sd_mm, _loadings(shared), ray_count)
+    persistent = by_station(station, errors.bias_mm * air_mass, len(present))
+    return Observed(
+        operator, slants.delay_mm[epoch][present], sd_mm, _loadings(shared), persistent, ray_count
+    )
 
 
 def _orbit_tilts(stations: Stations, rays: Rays) -> tuple[Array, Array]:

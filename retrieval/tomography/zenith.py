@@ -8,9 +8,9 @@ from scipy import sparse
 from retrieval.arrays import Array, Indices
 from retrieval.covariance import Matrix
 from retrieval.tomography.grid import Grid
-from retrieval.tomography.kalman import Observed
 from retrieval.tomography.mapping import slant_design
 from retrieval.tomography.network import Stations
+from retrieval.tomography.observed import Observed, by_station
 from retrieval.tomography.operators import Rays, slant_operator
 from retrieval.tomography.orbits import sky
 
@@ -22,7 +22,9 @@ FORMAL_FACTOR = 2.0
 OWN_SD_MM = np.array([1.5, 0.4, 0.4])
 SHARED_SD_MM = np.array([2.0, 0.4, 0.4])
 UNRESOLVED_SD_MM = np.array([1.3, 0.15, 0.15])  # in a voxel 10 km wide; it grows with the root of the width
+SITE_SD_MM = 3.0  # The zenith delays of neighbouring antennas keep apart by this for months.
 ERROR_MEMORY_S = 3600.0
+ERROR_MEMORIES_S = ERROR_MEMORY_S * np.array([1, 6, 6])  # Centres fit gradients over hours, or a whole day.
 
 
 @dataclass(frozen=True)
@@ -99,16 +101,17 @@ def observe_zenith(
     operator, ray_count = slant_operator(grid, stations, rays)
     fit = zenith_fit(stations, rays)
 
-    sd_mm = own_sd_mm(
-        delays.sd_mm[epoch, present], grid.width_m(stations.latitude_deg, stations.longitude_deg)
-    )
-    loadings = np.tile(np.diag(SHARED_SD_MM), (len(stations), 1))
-    repeats = np.sqrt(max(ERROR_MEMORY_S / interval_s, 1))  # Epochs closer than this repeat their errors.
+    width_m = grid.width_m(stations.latitude_deg, stations.longitude_deg)
+    sd_mm = own_sd_mm(delays.sd_mm[epoch, present], width_m)
+    bias_mm = np.zeros(sd_mm.shape)
+    bias_mm[:, 0] = np.hypot(SITE_SD_MM, UNRESOLVED_SD_MM[0] * np.sqrt(width_m / 10_000))
+    repeats = np.sqrt(np.maximum(ERROR_MEMORIES_S / interval_s, 1))  # Close epochs repeat their errors.
     observed = Observed(
         fit @ operator,
         fit @ slant_delays_mm(stations, rays, delay_mm),
-        repeats * sd_mm.ravel(),
-        sparse.csr_array(repeats * loadings),
+        (repeats * sd_mm).ravel(),
+        sparse.csr_array(np.tile(np.diag(repeats * SHARED_SD_MM), (len(stations), 1))),
+        by_station(np.repeat(present, 3), bias_mm.ravel(), len(delays.stations)),
         ray_count,
     )
     has_rays = np.isin(np.arange(len(stations)), rays.station)[:, None]

@@ -10,8 +10,9 @@ import numpy as np
 from retrieval.arrays import Array, Indices, Mask
 from retrieval.tomography.carriers import Carriers
 from retrieval.tomography.grid import Grid
-from retrieval.tomography.kalman import Observe, Observed
+from retrieval.tomography.kalman import Observe
 from retrieval.tomography.network import Stations, height_weakness
+from retrieval.tomography.observed import Observed
 from retrieval.tomography.operators import VAPOUR_SCALE_M
 from retrieval.tomography.orbits import Orbits
 from retrieval.tomography.phase import PhaseErrors, observe_phase, resolve_slants
@@ -31,7 +32,7 @@ from skybend.tomography.surface import delay_from_pressure_mm, hydrostatic_mm, r
 log = logging.getLogger(__name__)
 
 # The size of the default grid. Phase has many more epochs than delays have, each as costly.
-DELAY_VOXELS = 1300
+DELAY_VOXELS = 1200
 PHASE_VOXELS = 400
 BROADCAST_ORBIT_SD_M = 1.5
 LONGEST_BASELINE_M = 50_000.0  # section III

@@ -57,6 +57,10 @@ class FieldOptions:
                 raise InputError(f"{flag} is {value:g}, outside {low} to {high}")
         self._check_grid()
 
+    @property
+    def smooth(self) -> bool:
+        return not (self.forward_only or self.state)
+
     def _check_grid(self) -> None:
         """Refuse a grid that is malformed or too large before any data is read."""
         given = (self.latitude_edges_deg, self.longitude_edges_deg, self.height_edges_m)

@@ -11,8 +11,9 @@ from retrieval.air import standard_temperature_k
 from retrieval.arrays import Array
 from retrieval.tomography.grid import Grid
 from retrieval.tomography.ground import with_ground
-from retrieval.tomography.kalman import Observed, State, run_filter
+from retrieval.tomography.kalman import Observe, Track, first_state, run_filter
 from retrieval.tomography.network import height_weakness
+from retrieval.tomography.observed import Observed
 from retrieval.tomography.operators import VAPOUR_SCALE_M, zenith_operator
 from retrieval.tomography.prior import layer_heights_m, turbulence_prior, typical_shape, uniform_field
 from retrieval.tomography.zenith import ERROR_MEMORY_S
@@ -24,7 +25,7 @@ from skybend.formats.times import iso_from_seconds
 from skybend.tomography.observing import Observing, from_delays, from_phase, spacing_s
 from skybend.tomography.options import FieldOptions
 from skybend.tomography.products import run_dataset
-from skybend.tomography.state import load_state, save_state
+from skybend.tomography.state import Saved, load_state, save_state
 from skybend.tomography.surface import read_surface
 
 if TYPE_CHECKING:
@@ -50,52 +51,61 @@ def retrieve_field(
     for path in filter(None, (out, options.state)):
         if not path.parent.is_dir():
             raise InputError(f"{path}: its folder does not exist")
-    grid, start = load_state(options.state) if options.state and options.state.exists() else (None, None)
+    saved = load_state(options.state) if options.state and options.state.exists() else None
+    if saved and not _as_asked(saved.grid, options):
+        raise InputError(
+            f"{options.state}: was made on another grid; leave out the grid's flags, or start afresh"
+        )
+    grid = saved.grid if saved else None
     if options.delays:
         observing = from_delays(options, grid)
     else:
         observing = from_phase(options, grid, lambda paths: progress(paths, "Reading", len(options.rinex)))
-    _check_grid(observing, options, resumed=start is not None)
     if weakness := height_weakness(observing.stations):
-        log.warning("%s; the profile's shape will be the background's", weakness)
+        log.warning("%s; the profile will mostly be the background's", weakness)
 
-    first = _first_new_epoch(observing.time_s, start, options)
-    observe, background = _with_ground(observing, options), _background(observing, options)
-    prior = turbulence_prior(observing.grid, background, float(observing.stations.height_m.min()))
-    smooth = not (options.forward_only or options.state)
-    epochs = len(observing.time_s) - first
-    ticks = iter(progress(range(epochs), "Filtering", epochs))
+    background = _background(observing, options)
+    track = _filter(observing, options, background, saved, progress)
+    dataset = run_dataset(observing, track, background)
+    dataset.attrs |= {"smoothed": "yes" if options.smooth else "no"} | (
+        {"comment": weakness} if weakness else {}
+    )
+    if out:
+        write_netcdf(dataset, out, TITLE)
+    if options.state:  # Last: if the field cannot be written, the same epochs can be run again.
+        save_state(options.state, Saved(observing.grid, observing.stations.names, track.last))
+    return dataset
+
+
+def _filter(
+    observing: Observing, options: FieldOptions, background: Array, saved: Saved | None, progress: Progress
+) -> Track:
+    grid, stations = observing.grid, observing.stations
+    first = int(np.searchsorted(observing.time_s, saved.state.time_s, side="right")) if saved else 0
+    time_s = observing.time_s[first:]
+    if saved and not len(time_s):
+        reached = iso_from_seconds(saved.state.time_s)
+        raise InputError(f"{options.state}: has reached {reached}, and the data hold nothing later")
+    if len(time_s) * grid.size > MAX_FIELD_VALUES:
+        raise InputError(
+            f"{len(time_s):,} epochs of {grid.size:,} voxels are past the limit of {MAX_FIELD_VALUES:,} "
+            "values; lengthen --interval, or take a day at a time with --state"
+        )
+    prior = turbulence_prior(grid, background, float(stations.height_m.min()))
+    start = saved.state_for(stations.names) if saved else first_state(prior, len(stations), time_s[0])
+    observe, ticks = _with_ground(observing, options), iter(progress(time_s, "Filtering", len(time_s)))
 
     def observe_new(epoch: int) -> Observed | None:
         next(ticks, None)
         return observe(first + epoch)
 
-    track = run_filter(observing.time_s[first:], observe_new, prior, smooth=smooth, start=start)
+    track = run_filter(time_s, observe_new, prior, start, smooth=options.smooth)
     next(ticks, None)
     if not track.used.any():
         raise InputError(
             f"no station sees enough satellites above the cutoff of {options.cutoff_deg:g} degrees"
         )
-    dataset = run_dataset(observing, track, background).assign_attrs(smoothed="yes" if smooth else "no")
-    dataset.attrs |= {"comment": weakness} if weakness else {}
-    if out:
-        write_netcdf(dataset, out, TITLE)
-    if options.state:  # Last: if the field cannot be written, the same epochs can be run again.
-        save_state(options.state, observing.grid, track.last)
-    return dataset
-
-
-def _check_grid(observing: Observing, options: FieldOptions, *, resumed: bool) -> None:
-    grid = observing.grid
-    if len(observing.time_s) * grid.size > MAX_FIELD_VALUES:
-        raise InputError(
-            f"{len(observing.time_s):,} epochs of {grid.size:,} voxels are past the limit of {MAX_FIELD_VALUES:,} "
-            "values; lengthen --interval, or take a day at a time with --state"
-        )
-    if resumed and not _as_asked(grid, options):
-        raise InputError(
-            f"{options.state}: was made on another grid; leave out the grid's flags, or start afresh"
-        )
+    return track
 
 
 def _as_asked(grid: Grid, options: FieldOptions) -> bool:
@@ -110,16 +120,7 @@ def _as_asked(grid: Grid, options: FieldOptions) -> bool:
     return True
 
 
-def _first_new_epoch(time_s: Array, start: State | None, options: FieldOptions) -> int:
-    first = int(np.searchsorted(time_s, start.time_s, side="right")) if start else 0
-    if start and first == len(time_s):
-        raise InputError(
-            f"{options.state}: has reached {iso_from_seconds(start.time_s)}, and the data hold nothing later"
-        )
-    return first
-
-
-def _with_ground(observing: Observing, options: FieldOptions) -> Callable[[int], Observed | None]:
+def _with_ground(observing: Observing, options: FieldOptions) -> Observe:
     readings = read_surface(options.surface, observing.stations, observing.time_s).wet_refractivity
     sd = GROUND_SD * float(np.sqrt(max(ERROR_MEMORY_S / spacing_s(observing.time_s), 1)))
     return lambda epoch: with_ground(

@@ -1,6 +1,6 @@
 """One experiment of the paper's: simulate a network, retrieve the field, and score it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -10,9 +10,10 @@ from retrieval.arrays import Array
 from retrieval.tomography import simple_models
 from retrieval.tomography.grid import Grid
 from retrieval.tomography.ground import with_ground
-from retrieval.tomography.kalman import Observe, Observed, Track, run_filter
-from retrieval.tomography.mapping import hydrostatic_delay_mm
+from retrieval.tomography.kalman import Observe, first_state, run_filter
+from retrieval.tomography.mapping import SAASTAMOINEN_MM_HPA, hydrostatic_delay_mm
 from retrieval.tomography.network import Stations
+from retrieval.tomography.observed import Observed
 from retrieval.tomography.phase import PhaseErrors, Slants, observe_phase, resolve_slants
 from retrieval.tomography.prior import layer_heights_m, turbulence_prior, uniform_field
 from retrieval.tomography.ranges import Reducer
@@ -22,6 +23,7 @@ from skybend.simulate.gnss.network import Recording, Scenario, record
 
 HOUR_S = 3600.0
 GROUND_SD = 1.0
+PRESSURE_MM = 0.2 * SAASTAMOINEN_MM_HPA
 _FIRST_GUESS_DELAY_MM = 80.0
 # The stations, and the inner edges in km of the 3 by 3 grid over them.
 NETWORKS = {
@@ -113,7 +115,8 @@ def simulated(case: Case) -> tuple[Array, Slants]:
 def outcome(case: Case, grid: Grid, observe: Observe, *, smooth: bool = True) -> Outcome:
     """Run the filter from the paper's first guess."""
     time_s = simulated(case)[1].time_s - case.scenario().start_s
-    track: Track = run_filter(time_s, observe, turbulence_prior(grid, first_guess(grid), 0.0), smooth=smooth)
+    prior = turbulence_prior(grid, first_guess(grid), 0.0)
+    track = run_filter(time_s, observe, prior, first_state(prior, len(case.stations), 0.0), smooth=smooth)
     scored = time_s >= case.scored_s[0]
     truth = case.vapour.on_grid(grid, time_s[scored])
     return Outcome(grid, time_s[scored], np.maximum(track.field[scored], 0), track.sd[scored], truth)
@@ -128,9 +131,9 @@ def direct(
     smooth: bool = True,
     ground: bool = False,
 ) -> Outcome:
-    """Retrieve from the phase. The filter is told the noise and the orbits' error; the rest is its default."""
+    """Retrieve from the phase. The filter is told the sizes of the simulated errors."""
     grid, slants = cases.paper_grid(inner_km or NETWORKS[case.network][1], layers), simulated(case)[1]
-    errors = replace(PhaseErrors(), noise_mm=case.noise_mm, orbit_m=case.orbit_error_m)
+    errors = PhaseErrors(case.noise_mm, 0.0, PRESSURE_MM, 0.0, case.orbit_error_m)
     stations, time_s = case.stations, slants.time_s - case.scenario().start_s
     readings = case.vapour.wet_refractivity(
         stations.latitude_deg, stations.longitude_deg, stations.height_m, time_s[:, None]
