@@ -28,7 +28,10 @@ _ALOFT_SCALE_M = 1500.0
 # A pure random walk lets whatever the rays do not see drift without bound. With this memory the
 # walk's spread settles at that of real ascents about their mean shape.
 MEMORY_S = 86_400.0
-AMOUNT_SD = 0.5  # the first guess's error in the total of vapour, as a share of it
+# The first guess is also wrong over the whole network at once: in its total of vapour and in its
+# scale height, each by this share. Ascents of like zenith delay differ in scale height by a third.
+AMOUNT_SD = 0.5
+SCALE_HEIGHT_SD = 0.3
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,12 @@ class Prior:
 
     mean: Array
     covariance: Array
+    first_errors: Array  # rows: the patterns by which the mean may also be wrong as a first guess
     memory_s: float = MEMORY_S
 
     def first_covariance(self) -> Array:
-        """Return the error of the mean as a first guess, in which the total of vapour is uncertain too."""
-        return self.covariance + AMOUNT_SD**2 * np.outer(self.mean, self.mean)
+        """Return the error of the mean as a first guess."""
+        return self.covariance + self.first_errors.T @ self.first_errors
 
 
 def typical_shape(above_ground_m: Array) -> Array:
@@ -98,6 +102,9 @@ def driving_covariance(grid: Grid, ground_m: float) -> Array:
 def turbulence_prior(grid: Grid, mean: Array, ground_m: float) -> Prior:
     """Return the prior whose short-term changes are the paper's, scaled to how moist the mean is."""
     thickness_km = np.diff(np.maximum(grid.height_edges_m, ground_m)) / 1000
-    delay_mm = mean.reshape(len(thickness_km), -1).mean(axis=1) @ thickness_km
-    moistness = (delay_mm / LANDVETTER_DELAY_MM) ** VARIATION_EXPONENT
-    return Prior(mean, moistness**2 * driving_covariance(grid, ground_m) * MEMORY_S / (2 * STEP_S))
+    layer_mm = mean.reshape(len(thickness_km), -1).mean(axis=1) * thickness_km
+    moistness = (layer_mm.sum() / LANDVETTER_DELAY_MM) ** VARIATION_EXPONENT
+    above_m = np.maximum(grid.height_m - ground_m, 1.0)
+    lifting = uniform_field(grid, above_m / np.average(above_m, weights=layer_mm) - 1)
+    covariance = moistness**2 * driving_covariance(grid, ground_m) * MEMORY_S / (2 * STEP_S)
+    return Prior(mean, covariance, np.array([AMOUNT_SD * mean, SCALE_HEIGHT_SD * lifting * mean]))

@@ -14,9 +14,8 @@ from skybend.simulate.gnss.network import stations_around
 
 GOTHENBURG_DEG = (57.7, 11.97)
 TOP_M = 8000.0
-SPACING_KM = 8.0
 NORTHEAST_SLOPE = 0.14 / np.sqrt(2)
-_OUTER_KM = 90.0
+_RING_KM = 80.0
 
 
 def eight_stations() -> Stations:
@@ -28,7 +27,7 @@ def eight_stations() -> Stations:
     )
 
 
-def lattice(side: int, relief_m: float = 100.0, spacing_km: float = SPACING_KM) -> Stations:
+def lattice(side: int, spacing_km: float, relief_m: float = 100.0) -> Stations:
     """Evenly spaced, at heights drawn evenly from the relief."""
     east_km, north_km = spacing_km * (np.indices((side, side)).reshape(2, -1) - (side - 1) / 2)
     heights_m = np.random.default_rng(side).permutation(np.linspace(0, relief_m, side**2))
@@ -37,7 +36,7 @@ def lattice(side: int, relief_m: float = 100.0, spacing_km: float = SPACING_KM) 
 
 def paper_grid(inner_km: tuple[float, ...], layers: int = 8) -> Grid:
     """Return a grid with these inner edges on both axes, inside a ring of wide voxels."""
-    edges_deg = np.array([-_OUTER_KM, *inner_km, _OUTER_KM]) / KM_PER_DEGREE
+    edges_deg = np.array([inner_km[0] - _RING_KM, *inner_km, inner_km[-1] + _RING_KM]) / KM_PER_DEGREE
     latitude_deg, longitude_deg = GOTHENBURG_DEG
     east_deg = edges_deg / np.cos(np.radians(latitude_deg))
     return Grid(latitude_deg + edges_deg, longitude_deg + east_deg, np.linspace(0, TOP_M, layers + 1))

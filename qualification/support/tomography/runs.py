@@ -28,9 +28,9 @@ _FIRST_GUESS_DELAY_MM = 80.0
 # The stations, and the inner edges in km of the 3 by 3 grid over them.
 NETWORKS = {
     "8": (cases.eight_stations(), (-6.0, 6.0)),
-    "25": (cases.lattice(5), (-12.0, 12.0)),
-    "9 level": (cases.lattice(3, 0.0), (-6.0, 6.0)),
-    "9 hilly": (cases.lattice(3, 1200.0), (-6.0, 6.0)),
+    "25": (cases.lattice(5, 8.0), (-12.0, 12.0)),
+    "9 level": (cases.lattice(3, 8.0, 0.0), (-6.0, 6.0)),
+    "9 hilly": (cases.lattice(3, 8.0, 1200.0), (-6.0, 6.0)),
 }
 FIVE_BY_FIVE_KM = (-12.0, -4.0, 4.0, 12.0)
 
