@@ -104,12 +104,17 @@ def _double_differences(
     weight /= np.bincount(pair, weight)[pair]
     double_m = single_m[epoch, satellite] - single_m[epoch, pivot]
     mean_m = np.stack([np.bincount(pair, weight * carrier_m) for carrier_m in double_m.T], axis=1)
-    mean_sine = np.bincount(pair, weight * sine[epoch, satellite])
-    return np.stack(np.divmod(keys, arcs), axis=1), mean_m, mean_sine, 1 / np.bincount(pair, weight**2)
+    mean_sine = np.bincount(pair, weight * sine[epoch, satellite]).astype(float)
+    return (
+        np.stack(np.divmod(keys, arcs), axis=1),
+        mean_m.astype(float),
+        mean_sine,
+        1 / np.bincount(pair, weight**2),
+    )
 
 
 def _tie_arcs(arcs: int, pairs: Indices, cycles: Array, quality: Array) -> tuple[Array, Indices]:
-    """Return each arc's ambiguity, summed along the tree of the best pairs, and the group that it is tied to."""
+    """Return each arc's ambiguity, summed along the tree of the best pairs, and its group of tied arcs."""
     ends = pairs.T.astype(np.int32)
     tree = csgraph.minimum_spanning_tree(sparse.csr_array((1 / quality, tuple(ends)), shape=(arcs, arcs)))
     links: list[list[tuple[int, Array]]] = [[] for _ in range(arcs)]

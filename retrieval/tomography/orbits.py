@@ -38,7 +38,7 @@ class Orbits:
         )
 
     def position_at(self, time_s: Array) -> Array:
-        """Return positions (time, satellite, xyz) by Lagrange's formula, NaN outside the table and at gaps."""
+        """Return positions (time, satellite, xyz) by Lagrange's formula; NaN off the table and at gaps."""
         result = np.full((len(time_s), len(self.satellites), 3), np.nan)
         breaks = np.flatnonzero(np.diff(self.time_s) > _WIDEST_STEP_S) + 1
         for run in np.split(np.arange(len(self.time_s)), breaks):

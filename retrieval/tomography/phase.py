@@ -124,7 +124,7 @@ def observe_phase(grid: Grid, slants: Slants, epoch: int, errors: PhaseErrors) -
 
 
 def _orbit_tilts(stations: Stations, rays: Rays) -> tuple[Array, Array]:
-    """Return the change of range, against the network's centre, for each metre that a satellite is off line."""
+    """Return the change of range, against the network's centre, as a satellite moves sideways and up."""
     centre = stations.central
     axes = local_axes(stations.latitude_deg[centre], stations.longitude_deg[centre])
     east, north, up = (

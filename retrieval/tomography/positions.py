@@ -43,7 +43,7 @@ def refine_positions(reducer: Reducer, trusted: Mask) -> Stations:
     """
     stations = reducer.carriers.stations
     position_m, order = stations.position_m.copy(), stations.outward()
-    observed = np.isfinite(reducer.carriers.phase_m[..., 0]).any(axis=2)
+    observed = np.isfinite(reducer.carriers.phase_m[..., 0]).sum(axis=2) > 0
     for rank, station in enumerate(order[1:], 1):
         earlier = np.array(order[:rank])
         overlap = (observed[:, earlier] & observed[:, [station]]).sum(axis=0)
@@ -114,7 +114,7 @@ def _from_fixed(baseline: _Baseline) -> _Fit:
 def _solve(
     values_m: Array, design: Array, elevation_deg: Array, length_m: float, arc: Indices | None = None
 ) -> _Fit:
-    """Fit a shift and a zenith delay, with a free clock at each epoch and perhaps a free offset for each arc."""
+    """Fit a shift and a zenith delay, with a free clock at each epoch and perhaps an offset for each arc."""
     present = np.isfinite(values_m)
     if present.sum() < _FEWEST_VALUES:
         return None

@@ -29,7 +29,7 @@ def plot_field(path: Path, out: Path, time_s: float | None = None) -> None:
 
 
 def field_figure(field: Field, epoch: int, stations_deg: list[Array]) -> Figure:
-    """Return two maps, a profile, two sections and a time series. `stations_deg` is longitudes and latitudes."""
+    """Return two maps, a profile, two sections and a history. `stations_deg` is longitudes, latitudes."""
     grid = field.grid
     wet, sd = (values.reshape(-1, *grid.shape) for values in (field.wet_refractivity, field.sd))
     rays = field.ray_count.sum(axis=0).reshape(grid.shape).sum(axis=0)

@@ -39,7 +39,7 @@ def read_zenith_delays(
     geoid_m: float = 0.0,
     interval_s: int = DELAY_INTERVAL_S,
 ) -> ZenithDelays:
-    """Return wet delays and gradients, at most one epoch in each interval. Where files overlap, the last wins."""
+    """Return wet delays and gradients, at most one epoch an interval. Of overlapping files, the last wins."""
     files = [read_delays(path) for path in paths]
     source = ", ".join(map(str, paths))
     stations, owner = _locate(files, stations_path, source)

@@ -61,7 +61,7 @@ def from_delays(options: FieldOptions, grid: Grid | None) -> Observing:
         geoid_m=options.geoid_m,
         interval_s=options.interval_s or DELAY_INTERVAL_S,
     )
-    reporting = np.isfinite(delays.delay_mm[..., 0]).any(axis=0)
+    reporting = np.isfinite(delays.delay_mm[..., 0]).sum(axis=0) > 0
     grid = grid or options.grid_for(delays.stations.take(np.flatnonzero(reporting)), DELAY_VOXELS)
     inside = _within(grid, delays.stations, reporting)
     covered = _covered(orbits, gps_from_utc(delays.time_s), options)
@@ -98,7 +98,7 @@ def from_phase(
     stations = refine_positions(reducer, trusted[inside])
     _tell_moves(reducer.carriers.stations, stations)
     slants = resolve_slants(reducer, stations)
-    _tell_losses(stations, np.isfinite(slants.delay_mm).any(axis=(0, 2)))
+    _tell_losses(stations, np.isfinite(slants.delay_mm).sum(axis=(0, 2)) > 0)
     errors = PhaseErrors(noise_mm=options.noise_mm)
     errors = replace(errors, orbit_m=BROADCAST_ORBIT_SD_M) if orbits.broadcast else errors
 
@@ -114,8 +114,8 @@ def reducer_for(carriers: Carriers, orbits: Orbits, options: FieldOptions) -> tu
     pressure_hpa = read_surface(options.surface, stations, time_s).pressure_hpa
     dry_mm = hydrostatic_mm(stations, delay_from_pressure_mm(stations, pressure_hpa), options.geoid_m)
     ground_m = float(stations.height_m.min())
-    wet_mm = typical_zenith_delay_mm(float(stations.latitude_deg[stations.central]), ground_m, time_s[0])
-    wet_mm = wet_mm * np.exp((ground_m - stations.height_m) / VAPOUR_SCALE_M)
+    ground_mm = typical_zenith_delay_mm(float(stations.latitude_deg[stations.central]), ground_m, time_s[0])
+    wet_mm = ground_mm * np.exp((ground_m - stations.height_m) / VAPOUR_SCALE_M)
     return Reducer(
         carriers, orbits, dry_mm, np.broadcast_to(wet_mm, dry_mm.shape), options.cutoff_deg
     ), wet_mm
@@ -164,7 +164,7 @@ def _with_orbits(carriers: Carriers, inside: Indices, orbits: Orbits, options: F
     epochs = _covered(orbits.take(satellites), carriers.time_s, options)
     if np.isnan(orbits.take(satellites).clock_s).all():
         raise InputError(f"{options.orbits[0]}: has no satellite clocks, which are needed to date the phase")
-    rays = np.ix_(epochs, inside, columns)
+    rays = np.ix_(epochs, inside, np.array(columns))
     offset_s = carriers.tag_offset_s[np.ix_(epochs, inside)]
     stations = carriers.stations.take(inside)
     return Carriers(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def run_dataset(observing: Observing, track: Track, background: Array) -> "xr.Dataset":
-    """Return all that a run gives. The filter is linear, so a dry voxel may come out below zero: it is given as 0."""
+    """Return all that a run gives. A dry voxel that the linear filter puts below zero is given as 0."""
     grid, stations = observing.grid, observing.stations
     wet = np.maximum(track.field, 0)
     dataset = field_dataset(Field(grid, track.time_s, wet, track.sd, track.ray_count, background))

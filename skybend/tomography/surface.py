@@ -87,8 +87,8 @@ def hydrostatic_mm(stations: Stations, known_mm: Array, geoid_m: float) -> Array
     measured = known.any(axis=1)
     if not measured.any():
         log.warning(
-            "no surface pressure is known, so the standard atmosphere stands in; each hPa that it is off puts "
-            "2.3 mm into the wet delay: give --surface"
+            "no surface pressure is known, so the standard atmosphere stands in; each hPa that it is off "
+            "puts 2.3 mm into the wet delay: give --surface"
         )
         return np.tile(standard_mm, (len(known), 1))
     if not measured.all():

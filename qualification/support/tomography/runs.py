@@ -55,6 +55,13 @@ class Case:
         """The paper scores the last 12 of 14.5 hours, or 6:00 to 18:00 where the field changes."""
         return self.vapour.layer_times_s if self.vapour.layer else (2.5 * HOUR_S, 14.5 * HOUR_S)
 
+    def grid(self, inner_km: tuple[float, ...] = (), layers: int = 8) -> Grid:
+        return cases.paper_grid(inner_km or NETWORKS[self.network][1], layers)
+
+    def errors(self) -> PhaseErrors:
+        """The filter is told the sizes of the simulated errors, and always expects a little noise."""
+        return PhaseErrors(max(self.noise_mm, 1.0), 0.0, PRESSURE_MM, 0.0, self.orbit_error_m)
+
     def scenario(self) -> Scenario:
         errors = {"noise_mm": self.noise_mm, "orbit_error_m": self.orbit_error_m}
         return Scenario(
@@ -131,9 +138,8 @@ def direct(
     smooth: bool = True,
     ground: bool = False,
 ) -> Outcome:
-    """Retrieve from the phase. The filter is told the sizes of the simulated errors."""
-    grid, slants = cases.paper_grid(inner_km or NETWORKS[case.network][1], layers), simulated(case)[1]
-    errors = PhaseErrors(case.noise_mm, 0.0, PRESSURE_MM, 0.0, case.orbit_error_m)
+    """Retrieve from the phase."""
+    grid, slants = case.grid(inner_km, layers), simulated(case)[1]
     stations, time_s = case.stations, slants.time_s - case.scenario().start_s
     readings = case.vapour.wet_refractivity(
         stations.latitude_deg, stations.longitude_deg, stations.height_m, time_s[:, None]
@@ -141,7 +147,7 @@ def direct(
     readings = readings + np.random.default_rng(case.seed).normal(0, GROUND_SD, (len(time_s), len(stations)))
 
     def observe(epoch: int) -> Observed | None:
-        observed = observe_phase(grid, slants, epoch, errors)
+        observed = observe_phase(grid, slants, epoch, case.errors())
         return with_ground(observed, grid, stations, readings[epoch], GROUND_SD) if ground else observed
 
     return outcome(case, grid, observe, smooth=smooth)

@@ -164,10 +164,12 @@ def _print_summary(dataset: "xr.Dataset", out: Path) -> None:
     sizes, (start, end) = dataset.sizes, map(iso_from_seconds, dataset["time"].values[[0, -1]])
     used, rejected = (int(dataset[name].sum()) for name in ("observations", "rejected_observations"))
     click.echo(
-        f"{out}: {sizes['latitude']} by {sizes['longitude']} by {sizes['z']} voxels, {sizes['time']} epochs from {start} to {end}"
+        f"{out}: {sizes['latitude']} by {sizes['longitude']} by {sizes['z']} voxels, "
+        f"{sizes['time']} epochs from {start} to {end}"
     )
     click.echo(
-        f"From the {dataset.attrs['method']} of {sizes['station']} stations: {used:,} observations used, {rejected:,} rejected"
+        f"From the {dataset.attrs['method']} of {sizes['station']} stations: "
+        f"{used:,} observations used, {rejected:,} rejected"
     )
     click.echo("\nWet refractivity in mm/km, averaged over the times and the voxels, by their rays:")
     click.echo(f"{'height_m':>9}{'retrieved':>11}{'sd':>7}{'background':>12}")

@@ -21,29 +21,11 @@ _LONG_NAME = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
 _NAMES_SHOWN = 8
 
 # The months that began with one more second between GPS time and UTC (IERS Bulletin C).
-_LEAPS = np.array(
-    [
-        "1981-07",
-        "1982-07",
-        "1983-07",
-        "1985-07",
-        "1988-01",
-        "1990-01",
-        "1991-01",
-        "1992-07",
-        "1993-07",
-        "1994-07",
-        "1996-01",
-        "1997-07",
-        "1999-01",
-        "2006-01",
-        "2009-01",
-        "2012-07",
-        "2015-07",
-        "2017-01",
-    ],
-    "datetime64[s]",
-).astype(float)
+_LEAP_MONTHS = (
+    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 "
+    "1999-01 2006-01 2009-01 2012-07 2015-07 2017-01"
+)
+_LEAPS = np.array(_LEAP_MONTHS.split(), "datetime64[s]").astype(float)
 
 
 def gps_from_utc(time_s: Values) -> Array:
@@ -58,19 +40,13 @@ def utc_from_gps(time_s: Values) -> Array:
 
 def seconds_from_fields(fields: Sequence[str]) -> float:
     """Return seconds from 1970 for a year, month, day, hour, minute and second. Raises ValueError."""
-    year, month, day, hour, minute = (int(field) for field in fields[:5])
-    second = float(fields[5]) if len(fields) > 5 else np.nan
-    year = full_year(year)
-    if not (
-        1980 <= year < 2200 and min(hour, minute) >= 0 and max(month, day, hour, minute) < 61 > second >= 0
-    ):
+    year, month, day, hour, minute, second = finite_numbers(fields[:6])
+    if not (0 <= min(year, month, day, hour, minute, second) <= max(month, day, hour, minute, second) < 61):
         raise ValueError("not a date")
-    return (
-        datetime(year, max(month, 0), max(day, 0), tzinfo=UTC).timestamp()
-        + 3600 * hour
-        + 60 * minute
-        + second
-    )
+    if not 1980 <= full_year(int(year)) < 2200:
+        raise ValueError("not a date of the GNSS era")
+    midnight = datetime(full_year(int(year)), int(month), int(day), tzinfo=UTC)
+    return midnight.timestamp() + 3600 * hour + 60 * minute + second
 
 
 def full_year(year: int) -> int:

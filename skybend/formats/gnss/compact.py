@@ -8,7 +8,7 @@ from skybend.formats.text import MAX_FILE_BYTES
 
 log = logging.getLogger(__name__)
 
-_MOST_GROWTH = 8  # Real files grow about fourfold.
+MAX_COMPACT_BYTES = MAX_FILE_BYTES // 4  # Real files grow about fourfold.
 _COUNT_COLUMNS = {
     "1": (28, slice(29, 32), "&"),
     "3": (31, slice(32, 35), ">"),
@@ -20,10 +20,8 @@ def expanded(text: str, name: str) -> str:
     if "COMPACT RINEX FORMAT" not in text[:200]:
         return text
     hatanaka = import_extra("hatanaka", "gnss", f"{name}: reading compact RINEX")
-    if len(text) * _MOST_GROWTH > 2 * MAX_FILE_BYTES:
-        raise InputError(
-            f"{name}: larger than the limit of {2 * MAX_FILE_BYTES // _MOST_GROWTH // 2**20} MiB of compact RINEX"
-        )
+    if len(text) > MAX_COMPACT_BYTES:
+        raise InputError(f"{name}: larger than the limit of {MAX_COMPACT_BYTES // 2**20} MiB when compact")
     lines = text.split("\n")
     whole = _whole_lines(lines[:-1])
     if any(line.strip() for line in lines[whole:]):

@@ -40,7 +40,7 @@ class Receiver:
 
 
 def read_receiver(path: Path, interval_s: int = 1) -> Receiver:
-    """Read the GPS and Galileo epochs that fall on multiples of an interval. The file may be packed or compact."""
+    """Read the GPS and Galileo epochs on multiples of an interval. The file may be packed or compact."""
     name = str(path)
     text = compact.expanded(read_packed_text(path), name)
     if rtklib.rinex_kind(text) != "O":
@@ -51,7 +51,8 @@ def read_receiver(path: Path, interval_s: int = 1) -> Receiver:
         satellites, rows = _rows(rinex, interval_s)
     if not rows:
         raise InputError(
-            f"{name}: holds no dual-frequency phase of GPS (L1, L2) or Galileo (E1, E5a) at multiples of {interval_s} s"
+            f"{name}: holds no dual-frequency phase of GPS (L1, L2) or Galileo (E1, E5a) "
+            f"at multiples of {interval_s} s"
         )
     table = np.array(rows)
     up_m, east_m, north_m = _header_vector(text, "ANTENNA: DELTA H/E/N")
@@ -77,7 +78,8 @@ def _header_vector(text: str, label: str) -> list[float]:
 
 
 def _rows(rinex: rtklib.Rinex, interval_s: int) -> tuple[list[str], list[tuple[float, ...]]]:
-    satellites, rows, data = [], [], rinex.observations.data
+    satellites, data = [], rinex.observations.data
+    rows: list[tuple[float, ...]] = []
     for index in range(rinex.observations.n):
         record = data[index]
         second = record.time.time + round(record.time.sec)

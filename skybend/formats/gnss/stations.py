@@ -93,10 +93,9 @@ def _table_positions(table: Table) -> Positions:
         )
     columns = _CARTESIAN if _CARTESIAN[0] in table else _GEODETIC
     values = np.array([table.numbers(column, missing_ok=True) for column in columns])
-    for row in np.flatnonzero(
-        np.any(np.abs(values.T) > ((1e8,) * 3 if columns == _CARTESIAN else (90, 360, 1e5)), 1)
-    ):
-        raise table.error(int(row), "not a place on the Earth")
+    beyond = np.any(np.abs(values.T) > (1e8 if columns == _CARTESIAN else (90, 360, 1e5)), axis=1)
+    if beyond.any():
+        raise table.error(int(np.argmax(beyond)), "not a place on the Earth")
     position_m = values.T if columns == _CARTESIAN else cartesian_from_geodetic(*values)
     positions: Positions = {}
     for row, (name, xyz_m) in enumerate(zip(names_in(table), position_m.tolist(), strict=True)):

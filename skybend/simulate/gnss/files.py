@@ -89,7 +89,8 @@ def _sp3_header(orbits: Orbits) -> Iterator[str]:
     week, into_week_s = divmod(first_s - _GPS_ORIGIN_S, _WEEK_S)
     day, into_day_s = divmod(first_s, _DAY_S)
     yield f"#cP{_sp3_date(first_s)} {len(orbits.time_s):7d} ORBIT WGS84 FIT  SIM"
-    yield f"## {week:4.0f} {into_week_s:15.8f} {step_s:14.8f} {day + _MJD_AT_1970:5.0f} {into_day_s / _DAY_S:15.13f}"
+    modified_julian = f"{day + _MJD_AT_1970:5.0f} {into_day_s / _DAY_S:15.13f}"
+    yield f"## {week:4.0f} {into_week_s:15.8f} {step_s:14.8f} {modified_julian}"
     names = [*orbits.satellites, *["  0"] * 5 * _NAMES_A_LINE]
     for row in range(5):
         count = f"{len(orbits.satellites):3d}" if row == 0 else "   "

@@ -116,9 +116,9 @@ def _paths(
 
 
 def _biases_cycles(seen: Mask, satellites: Constellation, random: np.random.Generator) -> Array:
-    """Return a new whole number for each pass, plus the fractions of each satellite and of each receiver's systems."""
+    """Return a whole number for each pass, plus a fraction for each satellite, receiver and system."""
     _, stations, count = seen.shape
-    passes = np.cumsum(np.diff(seen.astype(int), axis=0, prepend=0) > 0, axis=0)
+    passes = np.cumsum(np.diff(seen.astype(int), axis=0, prepend=0).clip(0), axis=0)
     whole = random.integers(-(10**6), 10**6, (passes.max() + 1, stations, count, 2))
     galileo = np.array([name[0] == "E" for name in satellites.names], int)
     fractions = random.random((count, 2)) + random.random((stations, 2, 2))[:, galileo]
