@@ -1,0 +1,95 @@
+"""One occultation from rays to a judged result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrieval.arrays import Array
+from retrieval.column import Column
+from retrieval.errors import RetrievalError
+from retrieval.estimation import Estimate
+from retrieval.occultation.analysis import Profile, profile_from_state
+from retrieval.occultation.analytic import DryProfile, dry_profile
+from retrieval.occultation.background import Background, background_for
+from retrieval.occultation.budget import Budget, error_budget, measured_noise_rad
+from retrieval.occultation.grid import FINE_GRID, Grid
+from retrieval.occultation.rays import Occultation, thinned
+from retrieval.occultation.variational import CONFIDENCE, solve
+
+FEWEST_RAYS = 10
+# Rays are trapped where n r stops rising with height, at -157 per km. Neither the grid nor the Abel
+# inverse can show that much, so a layer counts from three quarters of it.
+_LEAST_RADIUS_GRADIENT = 0.25
+_HIGHEST_DUCT_M = 8_000.0  # of impact height: higher air holds too little vapour, so it would be noise
+_DISTANT_RELEVANCE = 0.5
+
+
+@dataclass(frozen=True)
+class Retrieval:
+    """All that is known of one occultation. `rays` are the ones used, and `dry` is the analytic baseline."""
+
+    rays: Occultation
+    budget: Budget
+    background: Background
+    estimate: Estimate
+    dry: DryProfile
+    flags: tuple[str, ...]
+
+    @property
+    def profile(self) -> Profile:
+        """The retrieved air."""
+        return profile_from_state(self.background.atmosphere, self.estimate.state, self.estimate.covariance)
+
+    @property
+    def background_profile(self) -> Profile:
+        """The air as it was known before."""
+        return profile_from_state(self.background.atmosphere, self.background.state, self.background.covariance)
+
+
+def retrieve(
+    occultation: Occultation, climatology: Column, column: Column | None = None, grid: Grid = FINE_GRID
+) -> Retrieval:
+    """Retrieve from measured rays, against a forecast or sounding if there is one."""
+    rays = _enough(thinned(occultation))
+    background = background_for(rays, grid, climatology, column)
+    all_rays = len(rays.impact_m)
+
+    atmosphere = background.atmosphere
+    expected = atmosphere.air(background.state)
+    rays = _above_ducts(rays, atmosphere.refractive_radius_m(expected), expected.altitude_m)
+    floor_rad = np.full(len(rays.impact_m), _budget(rays, background).noise.min())
+    dry = dry_profile(rays, background, floor_rad)
+    rays = _above_ducts(rays, rays.impact_m, dry.altitude_m)
+
+    budget = _budget(rays, background)
+    result = solve(background, rays.impact_m, rays.bending_rad, budget.total)
+    flags = {
+        "not_converged": not result.converged,
+        "chi_square": not result.passes_chi_square(CONFIDENCE),
+        "super_refraction": len(rays.impact_m) < all_rays,
+        "distant_background": column is not None and background.relevance < _DISTANT_RELEVANCE,
+    }
+    return Retrieval(rays, budget, background, result, dry, tuple(name for name, up in flags.items() if up))
+
+
+def _budget(rays: Occultation, background: Background) -> Budget:
+    expected_rad = background.atmosphere.bending(background.state, rays.impact_m)
+    if not np.all(np.isfinite(expected_rad)):
+        raise RetrievalError("the background is not air that the Earth could have")
+    noise_rad = measured_noise_rad(rays, expected_rad)
+    return error_budget(rays.impact_height_m, expected_rad, background.atmosphere.grid.representativeness, noise_rad)
+
+
+def _enough(rays: Occultation) -> Occultation:
+    if len(rays.impact_m) < FEWEST_RAYS:
+        raise RetrievalError(f"only {len(rays.impact_m)} usable bending angles below 60 km; {FEWEST_RAYS} are needed")
+    return rays
+
+
+def _above_ducts(rays: Occultation, refractive_radius_m: Array, altitude_m: Array) -> Occultation:
+    """Drop the rays in and under the highest super-refracting layer: many profiles would explain them."""
+    steep = np.diff(refractive_radius_m) < _LEAST_RADIUS_GRADIENT * np.diff(altitude_m)
+    steep &= refractive_radius_m[1:] < rays.sea_level_radius_m + _HIGHEST_DUCT_M
+    if not steep.any():
+        return rays
+    return _enough(rays.select(rays.impact_m > refractive_radius_m[: np.flatnonzero(steep)[-1] + 2].max()))

@@ -1,0 +1,1 @@
+"""Occultation files in, profiles out."""
