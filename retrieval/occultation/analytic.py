@@ -34,7 +34,7 @@ def dry_pressure_hpa(altitude_m: Array, refractivity: Array, latitude_deg: float
     return np.append(np.cumsum(layers[::-1])[::-1], 0.0)
 
 
-def dry_profile(occultation: Occultation, background: Background, noise_rad: Array) -> DryProfile:
+def dry_profile(occultation: Occultation, background: Background, noise_rad: float) -> DryProfile:
     """Invert thinned rays. Aloft, where noise swamps them, the background's bending takes over."""
     impact_m, bending_rad = _continued(occultation, background, noise_rad)
     refractivity = refractivity_from_bending(impact_m, bending_rad)
@@ -45,7 +45,7 @@ def dry_profile(occultation: Occultation, background: Background, noise_rad: Arr
     return DryProfile(altitude_m[rays], refractivity[rays], pressure_hpa[rays], temperature_k)
 
 
-def _continued(occultation: Occultation, background: Background, noise_rad: Array) -> tuple[Array, Array]:
+def _continued(occultation: Occultation, background: Background, noise_rad: float) -> tuple[Array, Array]:
     seen_m, seen_rad = occultation.impact_m, occultation.bending_rad
     above_m = np.arange(seen_m[-1] + _STEP_M, occultation.sea_level_radius_m + _TOP_M, _STEP_M)
     impact_m = np.append(seen_m, above_m)

@@ -42,7 +42,7 @@ _YEAR_S, _MID_JANUARY_S = 365.2425 * 86_400, 14 * 86_400.0
 class Background:
     """The state before the occultation, its covariance, and the air that any state stands for.
 
-    `relevance` is how much the column given says about this place and time: from 1 down to 0.
+    `relevance` is how much its source says about this place and time: from 1 down to 0.
     """
 
     atmosphere: Atmosphere
@@ -62,17 +62,26 @@ def background_for(
     temperature_k, log_humidity = (np.interp(-log_pressure, *part) for part in _profiles(climatology))
     temperature_sd, humidity_sd, surface_sd = _climate_errors(grid, occultation)
 
-    relevance = 0.0
+    relevance = 1.0
     if column is not None:
         relevance = _relevance(column, occultation)
         temperatures, humidities = _profiles(column)
         temperature_k, temperature_sd = _merged(
-            -log_pressure, temperatures, temperature_k, np.interp(grid.depth, *_FORECAST_K), temperature_sd, relevance
+            -log_pressure,
+            temperatures,
+            temperature_k,
+            np.interp(grid.depth, *_FORECAST_K),
+            temperature_sd,
+            relevance,
         )
         forecast_sd = np.interp(grid.depth, *_FORECAST_LOG_HUMIDITY)
-        log_humidity, widened_sd = _merged(-log_pressure, humidities, log_humidity, forecast_sd, humidity_sd, relevance)
+        log_humidity, widened_sd = _merged(
+            -log_pressure, humidities, log_humidity, forecast_sd, humidity_sd, relevance
+        )
         humidity_sd = np.minimum(widened_sd, 2 * humidity_sd)  # A logarithm's departure has no bound.
-        surface_sd = float(_widened(_FORECAST_SURFACE_HPA, np.hypot(surface_sd, surface_hpa - usual_hpa), relevance))
+        surface_sd = float(
+            _widened(_FORECAST_SURFACE_HPA, np.hypot(surface_sd, surface_hpa - usual_hpa), relevance)
+        )
 
     humid = slice(grid.humid_levels)
     covariance = linalg.block_diag(
@@ -80,7 +89,9 @@ def background_for(
         _correlated(humidity_sd[humid], grid.depth[humid], _HUMIDITY_CORRELATION),
         surface_sd**2,
     )
-    atmosphere = Atmosphere(grid, log_humidity, occultation.latitude_deg, occultation.sea_level_radius_m, surface_m)
+    atmosphere = Atmosphere(
+        grid, log_humidity, occultation.latitude_deg, occultation.sea_level_radius_m, surface_m
+    )
     state = np.concatenate([temperature_k, log_humidity[humid], [surface_hpa]])
     return Background(atmosphere, state, covariance, relevance)
 
@@ -88,7 +99,9 @@ def background_for(
 def pressure_and_temperature(column: Column) -> tuple[Array, Array]:
     """Return what a column must have to serve as a background."""
     if column.pressure_hpa is None or column.temperature_k is None:
-        raise RetrievalError("an occultation's background needs pressure and temperature, not only refractivity")
+        raise RetrievalError(
+            "an occultation's background needs pressure and temperature, not only refractivity"
+        )
     return column.pressure_hpa, column.temperature_k
 
 
@@ -102,7 +115,9 @@ def _surface_altitude_m(column: Column, occultation: Occultation) -> float:
 def _pressure_at(column: Column, altitude_m: float) -> float:
     pressure_hpa, temperature_k = pressure_and_temperature(column)
     below_m = max(column.height_m[0] - altitude_m, 0.0)
-    scale_m = air.DRY_GAS_J_KG_K * (temperature_k[0] + air.LAPSE_K_M * below_m / 2) / earth.STANDARD_GRAVITY_M_S2
+    scale_m = (
+        air.DRY_GAS_J_KG_K * (temperature_k[0] + air.LAPSE_K_M * below_m / 2) / earth.STANDARD_GRAVITY_M_S2
+    )
     return float(np.exp(np.interp(altitude_m, column.height_m, np.log(pressure_hpa)) + below_m / scale_m))
 
 
@@ -117,7 +132,12 @@ def _profiles(column: Column) -> tuple[tuple[Array, Array], tuple[Array, Array]]
 
 
 def _merged(
-    level: Array, given: tuple[Array, Array], usual: Array, forecast_sd: Array, climate_sd: Array, relevance: float
+    level: Array,
+    given: tuple[Array, Array],
+    usual: Array,
+    forecast_sd: Array,
+    climate_sd: Array,
+    relevance: float,
 ) -> tuple[Array, Array]:
     """Return a quantity and its error. Beyond the column's ends, its departure from the climate fades."""
     given_level, given_values = given

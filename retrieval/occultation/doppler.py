@@ -67,7 +67,10 @@ def neutral_bending(
     Each carrier gives impact parameters and bending angles, in any order and with NaN where missing.
     The weaker second one is lost sooner: below its end, the mean correction of its lowest 5 km holds.
     """
-    (impact_m, bending_rad), (first_m, first_rad), (second_m, second_rad) = first, *map(_known, (first, second))
+    (impact_m, bending_rad), (first_m, first_rad), (second_m, second_rad) = (
+        first,
+        *map(_known, (first, second)),
+    )
     if not (len(first_m) and len(second_m)):
         return np.full(len(impact_m), np.nan)
     difference = np.interp(second_m, first_m, first_rad) - second_rad

@@ -88,7 +88,9 @@ class Atmosphere:
         """Return the exact derivatives of a state's air."""
         temperature_k = column.temperature_k
         virtual_k = air.virtual_temperature_k(temperature_k, column.humidity_kg_kg)
-        d_geopotential = self._hydrostatic(self._spread(virtual_k / temperature_k, virtual_k - temperature_k, 0))
+        d_geopotential = self._hydrostatic(
+            self._spread(virtual_k / temperature_k, virtual_k - temperature_k, 0)
+        )
         stretch = earth.STANDARD_GRAVITY_M_S2 / earth.gravity_m_s2(self._latitude_deg, column.altitude_m)
         wet = air.wet_refractivity(column.vapour_hpa, temperature_k)
         d_refractivity = self._spread(
@@ -118,13 +120,19 @@ class Atmosphere:
         index = 1 + PER_MILLION * column.refractivity[:, None]
         d_radius = index * change.altitude_m + PER_MILLION * radius_m[:, None] / index * change.refractivity
         return bending_with_jacobian(
-            radius_m[levels], column.refractivity[levels], impact_m, d_radius[levels], change.refractivity[levels]
+            radius_m[levels],
+            column.refractivity[levels],
+            impact_m,
+            d_radius[levels],
+            change.refractivity[levels],
         )
 
     def _reached(self, state: Array, impact_m: Array) -> tuple[Air, Array, slice] | None:
         """Return the air, its refractive radii and the sublevels above any duct, if all rays stay there."""
         temperature_k = state[self.grid.temperature]
-        possible = _TEMPERATURE_RANGE_K[0] < temperature_k.min() and temperature_k.max() < _TEMPERATURE_RANGE_K[1]
+        possible = (
+            _TEMPERATURE_RANGE_K[0] < temperature_k.min() and temperature_k.max() < _TEMPERATURE_RANGE_K[1]
+        )
         if not (possible and state[self.grid.humidity].max() < _MOST_LOG_HUMIDITY and state[-1] > 0):
             return None
         column = self.air(state)

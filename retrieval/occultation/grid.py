@@ -50,7 +50,9 @@ class Grid:
         # The Abel sum errs by an eighth of the step squared. Aloft the noise hides far more than that.
         steps = np.interp(ends[:-1], (4.5, 9.0), (0.08, 0.4))
         parts = np.ceil(np.diff(ends) / steps).astype(int)
-        return np.append(0.0, np.concatenate([np.linspace(*ends[i : i + 2], n + 1)[1:] for i, n in enumerate(parts)]))
+        return np.append(
+            0.0, np.concatenate([np.linspace(*ends[i : i + 2], n + 1)[1:] for i, n in enumerate(parts)])
+        )
 
     @cached_property
     def interpolation(self) -> Array:

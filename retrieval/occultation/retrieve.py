@@ -36,6 +36,11 @@ class Retrieval:
     flags: tuple[str, ...]
 
     @property
+    def passed(self) -> bool:
+        """Whether the paper's quality control lets the result through."""
+        return not {"not_converged", "chi_square"} & set(self.flags)
+
+    @property
     def profile(self) -> Profile:
         """The retrieved air."""
         return profile_from_state(self.background.atmosphere, self.estimate.state, self.estimate.covariance)
@@ -43,7 +48,9 @@ class Retrieval:
     @property
     def background_profile(self) -> Profile:
         """The air as it was known before."""
-        return profile_from_state(self.background.atmosphere, self.background.state, self.background.covariance)
+        return profile_from_state(
+            self.background.atmosphere, self.background.state, self.background.covariance
+        )
 
 
 def retrieve(
@@ -51,38 +58,41 @@ def retrieve(
 ) -> Retrieval:
     """Retrieve from measured rays, against a forecast or sounding if there is one."""
     rays = _enough(thinned(occultation))
-    background = background_for(rays, grid, climatology, column)
-    all_rays = len(rays.impact_m)
+    return retrieve_against(rays, background_for(rays, grid, climatology, column))
 
-    atmosphere = background.atmosphere
-    expected = atmosphere.air(background.state)
-    rays = _above_ducts(rays, atmosphere.refractive_radius_m(expected), expected.altitude_m)
-    floor_rad = np.full(len(rays.impact_m), _budget(rays, background).noise.min())
-    dry = dry_profile(rays, background, floor_rad)
-    rays = _above_ducts(rays, rays.impact_m, dry.altitude_m)
 
-    budget = _budget(rays, background)
-    result = solve(background, rays.impact_m, rays.bending_rad, budget.total)
+def retrieve_against(rays: Occultation, background: Background, *, simulated: bool = False) -> Retrieval:
+    """Retrieve from thinned rays. `simulated` ones have the paper's noise, not that of a real receiver."""
+    expected = background.atmosphere.air(background.state)
+    used = _above_ducts(rays, background.atmosphere.refractive_radius_m(expected), expected.altitude_m)
+    dry = dry_profile(used, background, float(_budget(used, background, simulated).noise[-1]))
+    used = _above_ducts(used, used.impact_m, dry.altitude_m)
+    budget = _budget(used, background, simulated)
+    result = solve(background, used.impact_m, used.bending_rad, budget.total)
     flags = {
         "not_converged": not result.converged,
         "chi_square": not result.passes_chi_square(CONFIDENCE),
-        "super_refraction": len(rays.impact_m) < all_rays,
-        "distant_background": column is not None and background.relevance < _DISTANT_RELEVANCE,
+        "super_refraction": len(used.impact_m) < len(rays.impact_m),
+        "distant_background": background.relevance < _DISTANT_RELEVANCE,
     }
-    return Retrieval(rays, budget, background, result, dry, tuple(name for name, up in flags.items() if up))
+    return Retrieval(used, budget, background, result, dry, tuple(name for name, up in flags.items() if up))
 
 
-def _budget(rays: Occultation, background: Background) -> Budget:
+def _budget(rays: Occultation, background: Background, simulated: bool) -> Budget:
     expected_rad = background.atmosphere.bending(background.state, rays.impact_m)
     if not np.all(np.isfinite(expected_rad)):
         raise RetrievalError("the background is not air that the Earth could have")
-    noise_rad = measured_noise_rad(rays, expected_rad)
-    return error_budget(rays.impact_height_m, expected_rad, background.atmosphere.grid.representativeness, noise_rad)
+    noise_rad = 0.0 if simulated else measured_noise_rad(rays, expected_rad)
+    return error_budget(
+        rays.impact_height_m, expected_rad, background.atmosphere.grid.representativeness, noise_rad
+    )
 
 
 def _enough(rays: Occultation) -> Occultation:
     if len(rays.impact_m) < FEWEST_RAYS:
-        raise RetrievalError(f"only {len(rays.impact_m)} usable bending angles below 60 km; {FEWEST_RAYS} are needed")
+        raise RetrievalError(
+            f"only {len(rays.impact_m)} usable bending angles below 60 km; {FEWEST_RAYS} are needed"
+        )
     return rays
 
 

@@ -17,20 +17,26 @@ _RELATIVE_HUMIDITY = ((100.0, 120.0, 200.0, 300.0, 600.0, 1000.0), (1e-4, 1e-4, 
 
 def climatology(latitude_deg: float, longitude_deg: float, time_s: float) -> Column:
     """Return MSIS's temperatures, over the standard sea-level pressure and with a typical humidity."""
-    temperature_k = pymsis.calculate(
-        np.datetime64(int(time_s), "s"),
-        longitude_deg,
-        latitude_deg,
-        _ALTITUDES_M / 1000,
-        _SOLAR_FLUX,
-        _SOLAR_FLUX,
-        [[_MAGNETIC_AP] * 7],
-        version=_MSIS_VERSION,
-    )[..., pymsis.Variable.TEMPERATURE].ravel().astype(float)
+    temperature_k = (
+        pymsis.calculate(
+            np.datetime64(int(time_s), "s"),
+            longitude_deg,
+            latitude_deg,
+            _ALTITUDES_M / 1000,
+            _SOLAR_FLUX,
+            _SOLAR_FLUX,
+            [[_MAGNETIC_AP] * 7],
+            version=_MSIS_VERSION,
+        )[..., pymsis.Variable.TEMPERATURE]
+        .ravel()
+        .astype(float)
+    )
     fall_per_m = earth.gravity_m_s2(latitude_deg, _ALTITUDES_M) / (air.DRY_GAS_J_KG_K * temperature_k)
     falls = np.diff(_ALTITUDES_M) * (fall_per_m[1:] + fall_per_m[:-1]) / 2
     pressure_hpa = air.SEA_LEVEL_HPA * np.exp(-np.append(0.0, np.cumsum(falls)))
-    vapour_hpa = np.interp(pressure_hpa, *_RELATIVE_HUMIDITY, left=0) * air.saturation_vapour_hpa(temperature_k)
+    vapour_hpa = np.interp(pressure_hpa, *_RELATIVE_HUMIDITY, left=0) * air.saturation_vapour_hpa(
+        temperature_k
+    )
     return Column(
         height_m=_ALTITUDES_M,
         refractivity=air.refractivity_from_air(pressure_hpa, temperature_k, vapour_hpa),

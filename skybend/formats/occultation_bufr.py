@@ -1,0 +1,97 @@
+"""Occultations in WMO BUFR: template 3 10 026, and ECMWF's form of it with the errors in a bitmap."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from retrieval.arrays import Array
+from retrieval.occultation.doppler import GPS_CARRIERS_HZ, neutral_bending
+from retrieval.occultation.rays import Occultation
+from skybend.errors import InputError
+from skybend.formats import bufr
+from skybend.formats.occultation_record import OccultationRecord, checked_record, start_time_s
+
+log = logging.getLogger(__name__)
+
+# Flag table 0 33 039, whose 16 bits count from the most significant.
+_BAD_FLAGS = {1: "non-nominal quality", 4: "non-nominal excess phase", 5: "non-nominal bending angles"}
+# Code table 0 02 020: each system's letter and carriers. The message rounds these to 100 MHz, too coarse to use.
+_SYSTEMS = {
+    401: ("G", GPS_CARRIERS_HZ),
+    402: ("R", (1_602.0e6, 1_246.0e6)),
+    403: ("E", (1_575.42e6, 1_176.45e6)),
+    404: ("C", (1_561.098e6, 1_207.14e6)),
+}
+_BETWEEN_CARRIERS_HZ = 1.4e9
+
+
+def records(content: bytes, name: str) -> Iterator[OccultationRecord]:
+    """Yield each occultation. One that lacks something essential is reported and passed over."""
+    others = 0
+    for message in bufr.messages(content, name, split_subsets=True):
+        if not message.values("earthLocalRadiusOfCurvature").size:
+            others += 1
+            continue
+        try:
+            yield _record(message, f"{name}, message {message.number}")
+        except InputError as error:
+            log.warning("%s; skipped", error)
+    if others:
+        log.warning("%s: passed over %d report(s) that are not occultations", name, others)
+
+
+def _record(message: bufr.BufrMessage, source: str) -> OccultationRecord:
+    def first(key: str) -> float:
+        value = message.value(key)
+        return np.nan if value is None else value
+
+    def identifier(key: str) -> str:
+        return "" if np.isnan(first(key)) else f"{first(key):02.0f}"
+
+    letter, carriers_hz = _SYSTEMS.get(
+        int(message.value("satelliteClassification") or 0), ("", GPS_CARRIERS_HZ)
+    )
+    occultation = Occultation(
+        *_rays(message, source, carriers_hz),
+        sea_level_radius_m=first("earthLocalRadiusOfCurvature") + first("geoidUndulation"),
+        latitude_deg=first("latitude"),
+        longitude_deg=first("longitude"),
+        time_s=start_time_s(
+            source, [first(key) for key in ("year", "month", "day", "hour", "minute")], first("second")
+        ),
+    )
+    transmitter = letter + identifier("platformTransmitterIdNumber")
+    return checked_record(
+        occultation, source, identifier("satelliteIdentifier"), transmitter, _marked_bad(message)
+    )
+
+
+def _marked_bad(message: bufr.BufrMessage) -> str:
+    if message.value("percentConfidence") == 0:
+        return "confidence 0"
+    flags = int(message.value("radioOccultationDataQualityFlags") or 0)
+    return ", ".join(meaning for bit, meaning in _BAD_FLAGS.items() if flags >> (16 - bit) & 1)
+
+
+def _rays(
+    message: bufr.BufrMessage, source: str, carriers_hz: tuple[float, float]
+) -> tuple[Array, Array, Array]:
+    """Return impact parameters, neutral bending and its error. Frequency 0 marks the producer's correction."""
+    impact_m, frequency_hz, angles = map(message.values, ("impactParameter", "meanFrequency", "bendingAngle"))
+    count = len(impact_m)
+    if len(frequency_hz) != count or len(angles) not in (count, 2 * count):
+        raise InputError(f"{source}: the bending angles are not laid out as in template 3 10 026")
+    if len(angles) == count:
+        bending_rad, sd_rad = angles, np.full(count, np.nan)
+    elif message.values("firstOrderStatistics").size >= count:  # Each angle is followed by its error.
+        bending_rad, sd_rad = angles[0::2], angles[1::2]
+    else:
+        bending_rad, sd_rad = angles[:count], angles[count:]
+
+    corrected = ~(frequency_hz > 0)
+    if np.isfinite(bending_rad[corrected]).any():
+        return impact_m[corrected], bending_rad[corrected], sd_rad[corrected]
+    upper = frequency_hz > _BETWEEN_CARRIERS_HZ
+    first, second = ((impact_m[band], bending_rad[band]) for band in (upper, ~upper & ~corrected))
+    return impact_m[upper], neutral_bending(first, second, carriers_hz), sd_rad[upper]
