@@ -17,9 +17,9 @@ from retrieval.occultation.rays import Occultation, thinned
 from retrieval.occultation.variational import CONFIDENCE, solve
 
 FEWEST_RAYS = 10
-# Rays are trapped where n r stops rising with height, at -157 per km. Neither the grid nor the Abel
-# inverse can show that much, so a layer counts from three quarters of it.
-_LEAST_RADIUS_GRADIENT = 0.25
+# Rays are trapped where n r stops rising with height, at -157 per km. A grid blurs such a layer, and
+# the Abel inverse of averaged rays seldom shows more than half of it. So these shares of it count.
+_CRITICAL_IN_BACKGROUND, _CRITICAL_IN_RAYS = 0.75, 0.5
 _HIGHEST_DUCT_M = 8_000.0  # of impact height: higher air holds too little vapour, so it would be noise
 _DISTANT_RELEVANCE = 0.5
 
@@ -64,9 +64,10 @@ def retrieve(
 def retrieve_against(rays: Occultation, background: Background, *, simulated: bool = False) -> Retrieval:
     """Retrieve from thinned rays. `simulated` ones have the paper's noise, not that of a real receiver."""
     expected = background.atmosphere.air(background.state)
-    used = _above_ducts(rays, background.atmosphere.refractive_radius_m(expected), expected.altitude_m)
+    expected_m = background.atmosphere.refractive_radius_m(expected)
+    used = _above_ducts(rays, expected_m, expected.altitude_m, _CRITICAL_IN_BACKGROUND)
     dry = dry_profile(used, background, float(_budget(used, background, simulated).noise[-1]))
-    used = _above_ducts(used, used.impact_m, dry.altitude_m)
+    used = _above_ducts(used, used.impact_m, dry.altitude_m, _CRITICAL_IN_RAYS)
     budget = _budget(used, background, simulated)
     result = solve(background, used.impact_m, used.bending_rad, budget.total)
     flags = {
@@ -96,9 +97,9 @@ def _enough(rays: Occultation) -> Occultation:
     return rays
 
 
-def _above_ducts(rays: Occultation, refractive_radius_m: Array, altitude_m: Array) -> Occultation:
+def _above_ducts(rays: Occultation, refractive_radius_m: Array, altitude_m: Array, critical: float) -> Occultation:
     """Drop the rays in and under the highest super-refracting layer: many profiles would explain them."""
-    steep = np.diff(refractive_radius_m) < _LEAST_RADIUS_GRADIENT * np.diff(altitude_m)
+    steep = np.diff(refractive_radius_m) < (1 - critical) * np.diff(altitude_m)
     steep &= refractive_radius_m[1:] < rays.sea_level_radius_m + _HIGHEST_DUCT_M
     if not steep.any():
         return rays
