@@ -18,13 +18,15 @@ TITLE = "Occultation: speed"
 ORDER = 62
 
 _CASES, _SEED, _REPEATS = 8, 62, 5
+_LAST_GAIN = 0.01  # in chi-square. Each solver's usual rule may stop most of a deviation short.
 
 
 def run(report: Report) -> None:
     report.text(
         f"Both solvers retrieve the same {_CASES} simulated profiles (56 elements, 150 rays) through our forward "
-        "model, in CPU time on one core. pyOptimalEstimation runs as it comes, with finite differences, and again "
-        "with our exact Jacobian. It knows no bound on humidity, so only cases that stay unsaturated count."
+        "model, in CPU time on one core. pyOptimalEstimation runs with its own finite differences, and again "
+        "with our exact Jacobian. It knows no bound on humidity, so only cases that stay unsaturated count. "
+        f"So that the answers can be compared, both go on until a step gains under {_LAST_GAIN} in chi-square."
     )
     seconds = {"ours": 0.0, "differences": 0.0, "exact": 0.0}
     apart = []
@@ -55,7 +57,13 @@ def run(report: Report) -> None:
 
 
 def _ours(case: Case) -> Estimate:
-    return solve(case.background, case.rays.impact_m, case.rays.bending_rad, case.rays.bending_sd_rad)
+    return solve(
+        case.background,
+        case.rays.impact_m,
+        case.rays.bending_rad,
+        case.rays.bending_sd_rad,
+        _LAST_GAIN / len(case.rays.impact_m),
+    )
 
 
 def _unsaturated() -> list[tuple[Case, Estimate]]:
@@ -88,6 +96,7 @@ def _theirs(case: Case, *, exact: bool) -> Array:
         lambda state: atmosphere.bending(state.to_numpy(), rays.impact_m) / sd,
         userJacobian=jacobian if exact else None,
         perturbation=0.001,
+        convergenceFactor=PAPER_GRID.size / _LAST_GAIN,
         verbose=False,
     )
     with contextlib.redirect_stdout(io.StringIO()):

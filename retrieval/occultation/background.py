@@ -109,7 +109,7 @@ def _surface_altitude_m(column: Column, occultation: Occultation) -> float:
     """Return the column's lowest altitude, or sea level if rays pass below that."""
     bottom_m = float(column.height_m[0])
     grazing_m = bottom_m + 1e-6 * column.refractivity[0] * occultation.sea_level_radius_m
-    return bottom_m if 0 < bottom_m and grazing_m <= occultation.impact_height_m.min() else 0.0
+    return bottom_m if bottom_m > 0 and grazing_m <= occultation.impact_height_m.min() else 0.0
 
 
 def _pressure_at(column: Column, altitude_m: float) -> float:

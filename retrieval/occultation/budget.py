@@ -19,7 +19,7 @@ _GRAZING_M = 2_000.0  # the impact height of a ray that touches the sea
 _CURVATURE_SD_M = 100.0
 
 # Real receivers track the moist troposphere far worse than the paper foresaw.
-_TRACKING = ((_GRAZING_M, 10_000.0), (0.08, 0.0))
+_TRACKING = ((_GRAZING_M, 10_000.0), (0.1, 0.0))
 _MOST_STATED_NOISE = 0.3
 _NOISE_SAMPLE_M = 45_000.0
 _FEWEST_NOISE_RAYS = 6
@@ -64,7 +64,8 @@ def measured_noise_rad(occultation: Occultation, expected_rad: Array) -> Array:
     height_m, size_rad = occultation.impact_height_m, np.abs(expected_rad)
     tracking = np.interp(height_m, *_TRACKING)
     stated_rad = np.minimum(np.nan_to_num(occultation.bending_sd_rad), _MOST_STATED_NOISE * size_rad)
-    noise_rad = np.maximum(tracking * size_rad, np.where(tracking > 0, stated_rad, 0))
+    low_rad = np.maximum(np.hypot(tracking * size_rad, _roughness_rad(occultation.bending_rad)), stated_rad)
+    noise_rad = np.where(tracking > 0, low_rad, 0)
     high = height_m > _NOISE_SAMPLE_M
     if high.sum() < _FEWEST_NOISE_RAYS:
         return np.asarray(noise_rad)
@@ -72,3 +73,9 @@ def measured_noise_rad(occultation: Occultation, expected_rad: Array) -> Array:
     seen, expected = occultation.bending_rad[high], expected_rad[high]
     scatter_rad = np.sqrt(np.mean((seen - expected * (seen @ expected) / (expected @ expected)) ** 2))
     return np.asarray(np.maximum(noise_rad, scatter_rad))
+
+
+def _roughness_rad(bending_rad: Array) -> Array:
+    """Return how far rays stray from their neighbours. Layers that sharp split the signal into several paths."""
+    stray = np.pad(np.diff(bending_rad, 2) / 2, 1, mode="edge")
+    return np.asarray(np.sqrt(np.convolve(stray**2, (0.25, 0.5, 0.25), "same")))

@@ -48,7 +48,7 @@ class Grid:
         """The depths at which the bending is computed: the levels, more between them, and more above."""
         ends = np.append(self.depth, _TOP_OF_AIR)
         # The Abel sum errs by an eighth of the step squared. Aloft the noise hides far more than that.
-        steps = np.interp(ends[:-1], (4.5, 9.0), (0.08, 0.4))
+        steps = np.interp(ends[:-1], (5.0, 9.0, 12.0), (0.08, 0.2, 0.4))
         parts = np.ceil(np.diff(ends) / steps).astype(int)
         return np.append(
             0.0, np.concatenate([np.linspace(*ends[i : i + 2], n + 1)[1:] for i, n in enumerate(parts)])

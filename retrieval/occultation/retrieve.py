@@ -97,7 +97,9 @@ def _enough(rays: Occultation) -> Occultation:
     return rays
 
 
-def _above_ducts(rays: Occultation, refractive_radius_m: Array, altitude_m: Array, critical: float) -> Occultation:
+def _above_ducts(
+    rays: Occultation, refractive_radius_m: Array, altitude_m: Array, critical: float
+) -> Occultation:
     """Drop the rays in and under the highest super-refracting layer: many profiles would explain them."""
     steep = np.diff(refractive_radius_m) < (1 - critical) * np.diff(altitude_m)
     steep &= refractive_radius_m[1:] < rays.sea_level_radius_m + _HIGHEST_DUCT_M

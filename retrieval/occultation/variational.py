@@ -17,7 +17,13 @@ CONFIDENCE = 0.999
 _SUPERSATURATION_SD = 0.1  # in ln(relative humidity)
 
 
-def solve(background: Background, impact_m: Array, bending_rad: Array, sd_rad: Array) -> Estimate:
+def solve(
+    background: Background,
+    impact_m: Array,
+    bending_rad: Array,
+    sd_rad: Array,
+    tolerance: float = COST_TOLERANCE,
+) -> Estimate:
     """Return the estimate from these rays.
 
     The paper cuts supersaturation off after each step, which can undo the step for ever. Here it
@@ -40,7 +46,7 @@ def solve(background: Background, impact_m: Array, bending_rad: Array, sd_rad: A
         background.state,
         background.covariance,
         max_iterations=MOST_ITERATIONS,
-        tolerance=COST_TOLERANCE,
+        tolerance=tolerance,
     )
     excess = result.simulated[rays.stop :]
     result = replace(result, simulated=result.simulated[rays], jacobian=result.jacobian[rays])

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from retrieval.occultation.doppler import GPS_CARRIERS_HZ, neutral_bending
 from retrieval.occultation.rays import Occultation
 from skybend.errors import InputError
 from skybend.formats import bufr
+from skybend.formats.codes import eccodes, frames
+from skybend.formats.isolation import isolated
 from skybend.formats.occultation_record import OccultationRecord, checked_record, start_time_s
 
 log = logging.getLogger(__name__)
@@ -24,21 +27,60 @@ _SYSTEMS = {
     404: ("C", (1_561.098e6, 1_207.14e6)),
 }
 _BETWEEN_CARRIERS_HZ = 1.4e9
+_MOST_WARNINGS = 10  # for one file
+
+Frame = tuple[str, bytes | None]  # where a message is, and its bytes unless it is cut off
+Outcome = list[OccultationRecord | str | None]  # for each report: its occultation, its fault, or another kind
 
 
-def records(content: bytes, name: str) -> Iterator[OccultationRecord]:
-    """Yield each occultation. One that lacks something essential is reported and passed over."""
-    others = 0
-    for message in bufr.messages(content, name, split_subsets=True):
-        if not message.values("earthLocalRadiusOfCurvature").size:
-            others += 1
+def records(files: list[tuple[str, bytes]]) -> Iterator[list[OccultationRecord]]:
+    """Yield the occultations of each named content. Messages that cannot be used are reported."""
+    framed = [
+        [(f"{name}, message {number}", frame) for number, frame in enumerate(frames(content, b"BUFR"), 1)]
+        for name, content in files
+    ]
+    outcomes = _outcomes([frame for file in framed for frame in file])
+    for file in framed:
+        found = [report for outcome in islice(outcomes, len(file)) for report in outcome]
+        faults = [report for report in found if isinstance(report, str)]
+        for fault in faults[:_MOST_WARNINGS]:
+            log.warning("%s; skipped", fault)
+        if len(faults) > _MOST_WARNINGS:
+            log.warning("%d more such messages were skipped", len(faults) - _MOST_WARNINGS)
+        yield [report for report in found if isinstance(report, OccultationRecord)]
+
+
+def _outcomes(waiting: list[Frame]) -> Iterator[Outcome]:
+    """Decode in another process, and go on behind any message that crashes it."""
+    done = 0
+    while done < len(waiting):
+        try:
+            for outcome in isolated(_decoded, b"", "", waiting[done:]):
+                done += 1
+                yield outcome
+        except InputError:
+            done += 1
+            yield [f"{waiting[done - 1][0]}: damaged"]
+
+
+def _decoded(_content: bytes, _name: str, waiting: list[Frame]) -> Iterator[Outcome]:
+    for source, frame in waiting:
+        if frame is None:
+            yield [f"{source}: damaged or cut off"]
             continue
         try:
-            yield _record(message, f"{name}, message {message.number}")
-        except InputError as error:
-            log.warning("%s; skipped", error)
-    if others:
-        log.warning("%s: passed over %d report(s) that are not occultations", name, others)
+            yield [_report(message, source) for message in bufr.unpacked(frame, 1, split_subsets=True)]
+        except eccodes().CodesInternalError:
+            yield [f"{source}: damaged, or in need of its centre's local tables"]
+
+
+def _report(message: bufr.BufrMessage, source: str) -> OccultationRecord | str | None:
+    if not message.values("earthLocalRadiusOfCurvature").size:
+        return None
+    try:
+        return _record(message, source)
+    except InputError as error:
+        return str(error)
 
 
 def _record(message: bufr.BufrMessage, source: str) -> OccultationRecord:

@@ -101,15 +101,15 @@ def _read(files: list[Path]) -> tuple[list["OccultationRecord"], bool]:
     from dataclasses import replace
 
     from retrieval.occultation.rays import thinned
-    from skybend.formats.occultations import read_occultations
+    from skybend.formats.occultations import read_each
 
     records, all_read = [], True
-    for path in with_progress(files, "Reading"):
-        try:
-            records += [replace(one, occultation=thinned(one.occultation)) for one in read_occultations(path)]
-        except InputError as error:
-            log.error("%s", error)
+    for result in with_progress(read_each(files), "Reading", len(files)):
+        if isinstance(result, InputError):
+            log.error("%s", result)
             all_read = False
+        else:
+            records += [replace(record, occultation=thinned(record.occultation)) for record in result]
     return records, all_read
 
 

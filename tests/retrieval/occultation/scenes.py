@@ -27,7 +27,11 @@ def column(warmer_k=0.0, humidity=0.7, duct_m=None, bottom_m=0.0, top_m=120_000.
         fall = earth.gravity_m_s2(PLACE[0], ALTITUDE_M) / (287.053 * virtual_k)
         pressure_hpa = 1005 * np.exp(-np.append(0, np.cumsum(12.5 * (fall[1:] + fall[:-1]))))
     kept = (bottom_m <= ALTITUDE_M) & (top_m >= ALTITUDE_M)
-    parts = {"pressure_hpa": pressure_hpa[kept], "temperature_k": temperature_k[kept], "vapour_hpa": vapour_hpa[kept]}
+    parts = {
+        "pressure_hpa": pressure_hpa[kept],
+        "temperature_k": temperature_k[kept],
+        "vapour_hpa": vapour_hpa[kept],
+    }
     return Column(ALTITUDE_M[kept], air.refractivity_from_air(**parts), True, **parts)
 
 
@@ -40,7 +44,9 @@ def occultation(truth, lowest_m=500.0, step_m=200.0):
     radius_m = lowest + root**2
     square = (radius_m * np.exp(log_index(radius_m))) ** 2 - impact_m**2
     free = np.all(square > 0, axis=1)
-    bending_rad = -2 * impact_m[:, 0] * np.sum(log_index(radius_m, 1) * root / np.sqrt(np.abs(square)), axis=1)
+    bending_rad = (
+        -2 * impact_m[:, 0] * np.sum(log_index(radius_m, 1) * root / np.sqrt(np.abs(square)), axis=1)
+    )
     return Occultation(impact_m[free, 0], bending_rad[free], np.full(free.sum(), np.nan), RADIUS_M, *PLACE)
 
 

@@ -54,7 +54,10 @@ def test_the_climatologys_error_aloft_is_largest_in_the_polar_winter(latitude_de
 
 
 def test_a_sounding_without_humidity_takes_the_climatologys():
-    dry, usual = background_for(RAYS, FINE_GRID, USUAL, replace(USUAL, vapour_hpa=None)), background_for(RAYS, FINE_GRID, USUAL)
+    dry, usual = (
+        background_for(RAYS, FINE_GRID, USUAL, replace(USUAL, vapour_hpa=None)),
+        background_for(RAYS, FINE_GRID, USUAL),
+    )
     assert dry.state == pytest.approx(usual.state)
 
 

@@ -32,7 +32,10 @@ def test_the_rate_of_the_optical_path_gives_back_the_ray(direction, apart_rad):
     later, earlier = (ray(*(positions + step_s * velocities))[1] for step_s in (0.01, -0.01))
     doppler_hz = -GPS_CARRIERS_HZ[0] / LIGHT_SPEED_M_S * (later - earlier) / 0.02
 
-    orbits = (Orbit(position[None], velocity[None]) for position, velocity in zip(positions, velocities, strict=True))
+    orbits = (
+        Orbit(position[None], velocity[None])
+        for position, velocity in zip(positions, velocities, strict=True)
+    )
     impact_m, bending_rad = bending_from_doppler(np.array([doppler_hz]), GPS_CARRIERS_HZ[0], *orbits)
     true_m = ray(*positions)[0]
     assert impact_m[0] == pytest.approx(true_m, abs=0.05)

@@ -41,7 +41,9 @@ def test_the_derivatives_of_supersaturation_agree_with_finite_differences():
     state[PAPER_GRID.humidity][:6] += 1
     excess, exact = supersaturation(PAPER_GRID, state)
     assert np.count_nonzero(excess) == 6
-    assert exact == pytest.approx(differences(lambda moved: supersaturation(PAPER_GRID, moved)[0], state), rel=1e-3)
+    assert exact == pytest.approx(
+        differences(lambda moved: supersaturation(PAPER_GRID, moved)[0], state), rel=1e-3
+    )
 
 
 def test_an_impossible_state_or_a_trapped_ray_gives_nan():

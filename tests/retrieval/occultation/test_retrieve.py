@@ -30,7 +30,9 @@ def test_the_stratosphere_is_recovered_from_a_poor_background(grid):
 
 def test_known_temperatures_let_the_humidity_be_recovered():
     result = retrieve(RAYS, USUAL, scenes.column(humidity=0.45))
-    after, before = (scenes.rms_error(p, TRUTH, "refractivity", 1, 6) for p in (result.profile, result.background_profile))
+    after, before = (
+        scenes.rms_error(p, TRUTH, "refractivity", 1, 6) for p in (result.profile, result.background_profile)
+    )
     assert after < before / 5
 
 
@@ -52,7 +54,9 @@ def test_full_resolution_does_not_make_the_result_surer(result):
     assert np.mean(dense.estimate.sd / result.estimate.sd) == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize("rays", [slice(None, None, 8), slice(60, None), slice(None, 200)], ids=["sparse", "high", "low"])
+@pytest.mark.parametrize(
+    "rays", [slice(None, None, 8), slice(60, None), slice(None, 200)], ids=["sparse", "high", "low"]
+)
 def test_a_partial_profile_is_retrieved(rays):
     result = retrieve(RAYS.select(rays), USUAL)
     assert result.passed
@@ -112,7 +116,9 @@ def test_the_errors_at_a_fixed_altitude_match_the_spread_of_states(result):
 
 
 def test_a_small_ensemble_passes_with_the_errors_it_states(data):
-    pairs = [(case, retrieve_against(case.rays, case.background, simulated=True)) for case in cases(40, seed=1)]
+    pairs = [
+        (case, retrieve_against(case.rays, case.background, simulated=True)) for case in cases(40, seed=1)
+    ]
     assert sum(result.passed for _, result in pairs) >= 39
     assert np.median([result.estimate.iterations for _, result in pairs]) <= 4
     errors = [(result.estimate.state - case.truth) / result.estimate.sd for case, result in pairs]

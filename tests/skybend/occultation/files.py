@@ -45,7 +45,9 @@ def bufr_message(bands=None, subsets=1, **keys):
         arrays[key] = np.full(codes.codes_get_size(handle, key) // subsets, np.nan)
         arrays[key][0] = np.nan if value is None else value
     for key, values in arrays.items():
-        codes.codes_set_double_array(handle, key, np.tile(np.nan_to_num(values, nan=codes.CODES_MISSING_DOUBLE), subsets))
+        codes.codes_set_double_array(
+            handle, key, np.tile(np.nan_to_num(values, nan=codes.CODES_MISSING_DOUBLE), subsets)
+        )
     codes.codes_set(handle, "pack", 1)
     message = codes.codes_get_message(handle)
     codes.codes_release(handle)
@@ -55,7 +57,9 @@ def bufr_message(bands=None, subsets=1, **keys):
 def write_atmprf(path, rays=RAYS, *, heights=False, **attributes):
     """Write an atmPrf file from the top down, with retrieved values that are all wrong."""
     variables = {"Bend_ang": rays.bending_rad, "Temp": 0 * rays.impact_m, "Ref": 0 * rays.impact_m}
-    variables |= {"Impact_height": rays.impact_height_m / 1000} if heights else {"Impact_parm": rays.impact_m / 1000}
+    variables |= (
+        {"Impact_height": rays.impact_height_m / 1000} if heights else {"Impact_parm": rays.impact_m / 1000}
+    )
     with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as file:
         place = {"lat": rays.latitude_deg, "lon": rays.longitude_deg, "rgeoid": GEOID_M / 1000}
         header = {"rfict": (rays.sea_level_radius_m - GEOID_M) / 1000, "fileStamp": "C001.2023.265.08.30.G07"}

@@ -24,7 +24,9 @@ def lines(result):
 def file(tmp_path):
     """Three occultations: good, marked bad, and good but far to the south."""
     path = tmp_path / "three.bufr"
-    path.write_bytes(bufr_message() + bufr_message(percentConfidence=0, minute=31) + bufr_message(latitude=-45, minute=32))
+    path.write_bytes(
+        bufr_message() + bufr_message(percentConfidence=0, minute=31) + bufr_message(latitude=-45, minute=32)
+    )
     return path
 
 
@@ -32,12 +34,19 @@ def test_json_has_a_line_a_profile_and_a_marked_one_is_reported_and_skipped(cli,
     result = cli("occultation", file, "--json")
     good, marked, _ = lines(result)
     assert result.exit_code == 0
-    assert (good["quality"], marked["quality"], marked["flags"], marked["temperature_k"]) == ("good", "rejected", ["marked_bad"], [])
+    assert (good["quality"], marked["quality"], marked["flags"], marked["temperature_k"]) == (
+        "good",
+        "rejected",
+        ["marked_bad"],
+        [],
+    )
     assert "message 2: skipped: its producer marked it bad (confidence 0)" in result.stderr
     for name in RETRIEVED:
         assert len(good[name]) == len(good[f"{name}_sd"]) == len(good["altitude_m"])
         assert min(good[f"{name}_sd"]) > 0
-    apart_k = difference(good["altitude_m"], good["temperature_k"], (TRUTH.height_m, TRUTH.temperature_k), 10, 25)[0]
+    apart_k = difference(
+        good["altitude_m"], good["temperature_k"], (TRUTH.height_m, TRUTH.temperature_k), 10, 25
+    )[0]
     assert rms(apart_k) < 1
 
 
@@ -55,7 +64,9 @@ def test_a_marked_profile_can_be_kept_as_suspect(cli, file):
     ids=["missing", "nonsense"],
 )
 def test_a_hopeless_profile_is_rejected_with_its_reason(cli, tmp_path, bending_rad, flag):
-    result = cli("occultation", write_atmprf(tmp_path / "a", replace(RAYS, bending_rad=bending_rad)), "--json")
+    result = cli(
+        "occultation", write_atmprf(tmp_path / "a", replace(RAYS, bending_rad=bending_rad)), "--json"
+    )
     (line,) = lines(result)
     assert (line["quality"], line["refractivity"], result.exit_code) == ("rejected", [], 0)
     assert flag in line["flags"]
@@ -92,7 +103,9 @@ def test_the_netcdf_file_holds_the_error_analysis_and_meets_cf(cli, file):
         assert np.trace(first.averaging_kernel) == pytest.approx(float(first.degrees_of_freedom), abs=0.01)
         assert dataset.temperature_k[1].isnull().all()
     CheckSuite.load_all_available_checkers()
-    passed, crashed = ComplianceChecker.run_checker(str(path), ["cf:1.11"], 0, "normal", output_filename=str(report))
+    passed, crashed = ComplianceChecker.run_checker(
+        str(path), ["cf:1.11"], 0, "normal", output_filename=str(report)
+    )
     assert passed, report.read_text()
     assert not crashed
 
@@ -109,9 +122,19 @@ def test_a_profile_is_plotted(cli, tmp_path):
 
 def test_a_sounding_serves_as_the_background_and_shrinks_the_errors(cli, tmp_path):
     sounding, path = tmp_path / "sonde.csv", write_atmprf(tmp_path / "a")
-    levels = np.stack([TRUTH.height_m, TRUTH.pressure_hpa, TRUTH.temperature_k, TRUTH.vapour_hpa], axis=1)[:800:8]
-    np.savetxt(sounding, levels, delimiter=",", comments="", header="altitude_m,pressure_hpa,temperature_k,vapour_pressure_hpa")
-    (alone,), (helped,) = (lines(cli("occultation", path, "--json", *more)) for more in ((), ("--background", sounding)))
+    levels = np.stack([TRUTH.height_m, TRUTH.pressure_hpa, TRUTH.temperature_k, TRUTH.vapour_hpa], axis=1)[
+        :800:8
+    ]
+    np.savetxt(
+        sounding,
+        levels,
+        delimiter=",",
+        comments="",
+        header="altitude_m,pressure_hpa,temperature_k,vapour_pressure_hpa",
+    )
+    (alone,), (helped,) = (
+        lines(cli("occultation", path, "--json", *more)) for more in ((), ("--background", sounding))
+    )
     assert helped["background"] == str(sounding)
     assert helped["pressure_hpa"][0] == pytest.approx(1005, abs=1)
     assert helped["temperature_k_sd"][8] < alone["temperature_k_sd"][8] / 2
@@ -135,7 +158,9 @@ def test_a_model_field_serves_where_it_reaches(cli, data, tmp_path):
 def test_dask_gives_the_same_lines(cli, file):
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         remote = cli("occultation", file, "--json", "--scheduler", cluster.scheduler_address)
     assert len(lines(remote)) == 3
     assert remote.stdout == cli("occultation", file, "--json").stdout
@@ -155,7 +180,10 @@ def test_real_kompsat_profiles_are_near_ucars_and_nearer_than_the_background(dat
     path = data / "occultation" / KOMPSAT
     messages = [result.message for result in retrieve_occultations(read_occultations(path))]
     scores = [
-        [rms(difference(ours.altitude_m, kelvin, theirs["temperature_k"], 10, 25)[0]) for kelvin in (ours.temperature_k, ours.background_temperature_k)]
+        [
+            rms(difference(ours.altitude_m, kelvin, theirs["temperature_k"], 10, 25)[0])
+            for kelvin in (ours.temperature_k, ours.background_temperature_k)
+        ]
         for ours, theirs in zip(messages, producer_profiles(path), strict=True)
         if ours.quality == "good"
     ]

@@ -1,4 +1,6 @@
 import gzip
+import os
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +10,8 @@ from hypothesis import strategies as st
 
 from retrieval.occultation.doppler import GPS_CARRIERS_HZ
 from skybend.errors import InputError
-from skybend.formats import occultation_result
-from skybend.formats.occultations import read_occultations
+from skybend.formats import occultation_bufr, occultation_result
+from skybend.formats.occultations import read_each, read_occultations
 from skybend.occultation.batch import retrieve_occultations
 from tests.skybend.occultation.files import RAYS, bufr_message, write_atmprf
 
@@ -75,8 +77,29 @@ def test_a_message_that_lacks_an_essential_is_reported_and_skipped(read, caplog,
 
 def test_a_damaged_message_is_reported_and_the_rest_are_read(read, caplog):
     message = bufr_message()
-    assert len(read(message[:900] + message + message[:30] + bytes(len(message) - 34) + b"7777" + message)) == 2
-    assert "damaged" in caplog.text
+    assert (
+        len(read(message[:900] + message + message[:30] + bytes(len(message) - 34) + b"7777" + message)) == 2
+    )
+    assert "message 1: damaged" in caplog.text
+    assert "message 3: damaged" in caplog.text
+
+
+def die_on_the_second_message(content, name, waiting):
+    for frame in waiting:
+        if frame[0].endswith("first, message 2"):
+            os.kill(os.getpid(), signal.SIGKILL)
+        yield from occultation_bufr._decoded(content, name, [frame])
+
+
+def test_a_message_that_crashes_the_decoder_loses_no_other(tmp_path, monkeypatch, caplog):
+    monkeypatch.undo()
+    monkeypatch.setattr(occultation_bufr, "_decoded", die_on_the_second_message)
+    (tmp_path / "first").write_bytes(3 * bufr_message())
+    (tmp_path / "second").write_bytes(bufr_message())
+    first, second, third = read_each(tmp_path / name for name in ("first", "second", "absent"))
+    assert ([record.source[-1] for record in first], len(second)) == (["1", "3"], 1)
+    assert "absent: cannot be read" in str(third)
+    assert "first, message 2: damaged; skipped" in caplog.text
 
 
 @pytest.mark.parametrize("heights", [False, True], ids=["Impact_parm", "Impact_height"])
