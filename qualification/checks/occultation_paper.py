@@ -22,11 +22,12 @@ _LOWEST_RAYS_KM = (0.7, 2, 4, 6, 8, 10, 14, 18)
 
 def run(report: Report) -> None:
     report.text(
-        f"{_CASES} real ascents (345 worldwide on 8 December 2008, the rest from US hail days) are put on the "
-        "paper's 56 elements and continued by the climatology. Each gives 150 simulated bending angles with the "
-        "paper's error budget, and a background perturbed as in equation 12. As in the paper, one forward model "
-        "makes and inverts the angles, so this tests the estimation; the real files test the physics. The paper "
-        "only plots its covariances, so ours match its description, not its values."
+        f"{_CASES} real ascents (345 worldwide on 8 December 2008, the rest from US hail days) are put on "
+        "the paper's 56 elements and continued by the climatology. Each gives 150 simulated bending "
+        "angles with the paper's error budget, and a background perturbed as in equation 12. As in the "
+        "paper, one forward model makes and inverts the angles, so this tests the estimation; the real "
+        "files test the physics. The paper only plots its covariances, so ours match its description, not "
+        "its values."
     )
     _ensemble(report)
     case = mid_latitude_case(_SEED)

@@ -34,8 +34,9 @@ _BANDS = {
 def run(report: Report) -> None:
     folder = data_folder() / "occultation"
     report.text(
-        "The Abel transforms run on UCAR's own refractivity and optimised bending angles from COSMIC-1, at full "
-        "resolution. The Jacobian is compared with centred differences, by column, at each file's solution."
+        "The Abel transforms run on UCAR's own refractivity and optimised bending angles from COSMIC-1, "
+        "at full resolution. The Jacobian is compared with centred differences, by column, at each file's "
+        "solution."
     )
     for path in sorted(folder.glob("atmPrf*")):
         name = path.name.split(".")[5][:3]
@@ -102,9 +103,9 @@ def _kompsat(report: Report) -> None:
         return float(np.nanmedian(scores))
 
     report.text(
-        f"The {len(good)} KOMPSAT-5 profiles that UCAR passed are retrieved from the climatology alone, and compared "
-        "with UCAR's retrieval. That came from the same angles and a weather model, so it is a reference, not the "
-        "truth. Figures are the median over profiles of the RMS difference."
+        f"The {len(good)} KOMPSAT-5 profiles that UCAR passed are retrieved from the climatology alone, "
+        "and compared with UCAR's retrieval. That came from the same angles and a weather model, so it is "
+        "a reference, not the truth. Figures are the median over profiles of the RMS difference."
     )
     rows = [
         (

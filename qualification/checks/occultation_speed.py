@@ -23,10 +23,11 @@ _LAST_GAIN = 0.01  # in chi-square. Each solver's usual rule may stop most of a 
 
 def run(report: Report) -> None:
     report.text(
-        f"Both solvers retrieve the same {_CASES} simulated profiles (56 elements, 150 rays) through our forward "
-        "model, in CPU time on one core. pyOptimalEstimation runs with its own finite differences, and again "
-        "with our exact Jacobian. It knows no bound on humidity, so only cases that stay unsaturated count. "
-        f"So that the answers can be compared, both go on until a step gains under {_LAST_GAIN} in chi-square."
+        f"Both solvers retrieve the same {_CASES} simulated profiles (56 elements, 150 rays) through our "
+        "forward model, in CPU time on one core. pyOptimalEstimation runs with its own finite "
+        "differences, and again with our exact Jacobian. It knows no bound on humidity, so only cases "
+        "that stay unsaturated count. So that the answers can be compared, both go on until a step gains "
+        f"under {_LAST_GAIN} in chi-square."
     )
     seconds = {"ours": 0.0, "differences": 0.0, "exact": 0.0}
     apart = []

@@ -76,6 +76,6 @@ def measured_noise_rad(occultation: Occultation, expected_rad: Array) -> Array:
 
 
 def _roughness_rad(bending_rad: Array) -> Array:
-    """Return how far rays stray from their neighbours. Layers that sharp split the signal into several paths."""
+    """Return how far rays stray from their neighbours. Sharp layers split the signal's path."""
     stray = np.pad(np.diff(bending_rad, 2) / 2, 1, mode="edge")
     return np.asarray(np.sqrt(np.convolve(stray**2, (0.25, 0.5, 0.25), "same")))

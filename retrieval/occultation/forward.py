@@ -1,4 +1,4 @@
-"""The forward model: from the state, through heights and refractivity, to bending angles (equations 6 to 8)."""
+"""The forward model: from the state, through refractivity, to bending angles (equations 6 to 8)."""
 
 from dataclasses import dataclass
 

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 # Flag table 0 33 039, whose 16 bits count from the most significant.
 _BAD_FLAGS = {1: "non-nominal quality", 4: "non-nominal excess phase", 5: "non-nominal bending angles"}
-# Code table 0 02 020: each system's letter and carriers. The message rounds these to 100 MHz, too coarse to use.
+# Code table 0 02 020: each system's letter and carriers. A message rounds these to 100 MHz.
 _SYSTEMS = {
     401: ("G", GPS_CARRIERS_HZ),
     402: ("R", (1_602.0e6, 1_246.0e6)),
@@ -119,7 +119,7 @@ def _marked_bad(message: bufr.BufrMessage) -> str:
 def _rays(
     message: bufr.BufrMessage, source: str, carriers_hz: tuple[float, float]
 ) -> tuple[Array, Array, Array]:
-    """Return impact parameters, neutral bending and its error. Frequency 0 marks the producer's correction."""
+    """Return impact parameters, neutral bending and its error. Frequency 0 marks corrected angles."""
     impact_m, frequency_hz, angles = map(message.values, ("impactParameter", "meanFrequency", "bendingAngle"))
     count = len(impact_m)
     if len(frequency_hz) != count or len(angles) not in (count, 2 * count):

@@ -50,38 +50,38 @@ class OccultationMessage(Message):
     """`climatology`, or the file that it continued."""
     quality: Quality
     """`suspect` results fail the quality control narrowly, or were marked bad by their producer."""
-    flags: list[str] = []
+    flags: list[str] = Field(default_factory=list)
     """Any of `marked_bad`, `failed`, `not_converged`, `chi_square`, `super_refraction`,
     `distant_background` and `outside_background`."""
-    altitude_m: list[float] = []
+    altitude_m: list[float] = Field(default_factory=list)
     """Geometric, above sea level."""
-    pressure_hpa: list[float] = []
+    pressure_hpa: list[float] = Field(default_factory=list)
     """The first is the surface pressure."""
-    pressure_hpa_sd: list[float] = []
+    pressure_hpa_sd: list[float] = Field(default_factory=list)
     """Its error."""
-    temperature_k: list[float] = []
+    temperature_k: list[float] = Field(default_factory=list)
     """Air temperature."""
-    temperature_k_sd: list[float] = []
+    temperature_k_sd: list[float] = Field(default_factory=list)
     """Its error."""
-    specific_humidity_g_kg: list[float] = []
+    specific_humidity_g_kg: list[float] = Field(default_factory=list)
     """Retrieved up to 150 hPa (300 hPa on the paper's grid); the background's above."""
-    specific_humidity_g_kg_sd: list[float] = []
+    specific_humidity_g_kg_sd: list[float] = Field(default_factory=list)
     """Its error."""
-    refractivity: list[float] = []
+    refractivity: list[float] = Field(default_factory=list)
     """In parts per million."""
-    refractivity_sd: list[float] = []
+    refractivity_sd: list[float] = Field(default_factory=list)
     """Its error."""
-    background_temperature_k: list[float] = []
+    background_temperature_k: list[float] = Field(default_factory=list)
     """The background at the same altitudes."""
-    background_specific_humidity_g_kg: list[float] = []
+    background_specific_humidity_g_kg: list[float] = Field(default_factory=list)
     """The background at the same altitudes."""
-    background_refractivity: list[float] = []
+    background_refractivity: list[float] = Field(default_factory=list)
     """The background at the same altitudes."""
-    dry_temperature_k: list[float | None] = []
+    dry_temperature_k: list[float | None] = Field(default_factory=list)
     """The analytic inverse, which takes the air to be dry; `null` beyond the rays."""
-    temperature_improvement_percent: list[float] = []
+    temperature_improvement_percent: list[float] = Field(default_factory=list)
     """By how much the occultation shrank the background's error."""
-    humidity_improvement_percent: list[float] = []
+    humidity_improvement_percent: list[float] = Field(default_factory=list)
     """The same for ln(specific humidity); 0 where it is not retrieved."""
     surface_pressure_improvement_percent: float | None = None
     """The same for the surface pressure."""

@@ -97,7 +97,7 @@ def _files(paths: Iterable[Path]) -> Iterator[Path]:
 
 
 def _read(files: list[Path]) -> tuple[list["OccultationRecord"], bool]:
-    """Return the occultations, thinned at once so that a day of them fits in memory, and whether none was lost."""
+    """Return the occultations, thinned so that days of them fit in memory, and whether no file was lost."""
     from dataclasses import replace
 
     from retrieval.occultation.rays import thinned

@@ -64,7 +64,7 @@ def test_a_partial_profile_is_retrieved(rays):
 
 
 def test_too_few_rays_are_refused():
-    with pytest.raises(RetrievalError, match="only . usable"):
+    with pytest.raises(RetrievalError, match=r"only \d usable"):
         retrieve(RAYS.select(slice(5)), USUAL)
 
 
