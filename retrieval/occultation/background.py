@@ -13,11 +13,12 @@ from retrieval import air, earth
 from retrieval.arrays import Array
 from retrieval.column import Column
 from retrieval.errors import RetrievalError
+from retrieval.occultation.abel import PER_MILLION
 from retrieval.occultation.forward import Atmosphere
 from retrieval.occultation.grid import Grid
 from retrieval.occultation.rays import Occultation
 
-STRATOSPHERE_KG_KG = 3e-6
+_STRATOSPHERE_KG_KG = 3e-6
 _TRUSTED_HUMIDITY_HPA = 100.0  # Higher up, a sonde's sensor reports its own lag.
 
 # Errors against depth, ln(surface pressure / pressure).
@@ -25,6 +26,7 @@ _FORECAST_K = ((2.3, 4.6, 6.9), (1.5, 2.5, 5.0))
 _FORECAST_LOG_HUMIDITY = ((0.0, 0.7), (0.2, 0.5))
 _FORECAST_SURFACE_HPA = 2.5
 _CLIMATE_LOG_HUMIDITY = ((0.0, 0.35), (0.4, 0.8))
+_MOST_LOG_HUMIDITY_SD = 1.5  # A logarithm's departure from the climate has no bound.
 # The weather's spread about a climatology, in the tropics and from 50° polewards.
 _CLIMATE_LATITUDES_DEG = (15.0, 50.0)
 _CLIMATE_TROPOSPHERE_K = (3.0, 7.0)
@@ -56,64 +58,76 @@ def background_for(
 ) -> Background:
     """Return the column continued by the climatology, or the climatology alone, with errors to match."""
     surface_m = 0.0 if column is None else _surface_altitude_m(column, occultation)
-    usual_hpa = _pressure_at(climatology, surface_m)
-    surface_hpa = usual_hpa if column is None else _pressure_at(column, surface_m)
-    log_pressure = np.log(surface_hpa) - grid.depth
-    temperature_k, log_humidity = (np.interp(-log_pressure, *part) for part in _profiles(climatology))
+    usual_hpa, surface_hpa = (
+        _pressure_at(climatology, surface_m),
+        _pressure_at(column or climatology, surface_m),
+    )
+    level = grid.depth - np.log(surface_hpa)
+    usual_k, usual_log_humidity = (np.interp(level, *profile) for profile in _profiles(climatology))
     temperature_sd, humidity_sd, surface_sd = _climate_errors(grid, occultation)
+    temperature, humidity = _Guess(usual_k, temperature_sd), _Guess(usual_log_humidity, humidity_sd)
 
     relevance = 1.0
     if column is not None:
         relevance = _relevance(column, occultation)
         temperatures, humidities = _profiles(column)
-        temperature_k, temperature_sd = _merged(
-            -log_pressure,
-            temperatures,
-            temperature_k,
-            np.interp(grid.depth, *_FORECAST_K),
-            temperature_sd,
-            relevance,
+        temperature = temperature.merged(level, temperatures, np.interp(grid.depth, *_FORECAST_K), relevance)
+        humidity = humidity.merged(
+            level, humidities, np.interp(grid.depth, *_FORECAST_LOG_HUMIDITY), relevance
         )
-        forecast_sd = np.interp(grid.depth, *_FORECAST_LOG_HUMIDITY)
-        log_humidity, widened_sd = _merged(
-            -log_pressure, humidities, log_humidity, forecast_sd, humidity_sd, relevance
-        )
-        humidity_sd = np.minimum(widened_sd, 2 * humidity_sd)  # A logarithm's departure has no bound.
-        surface_sd = float(
-            _widened(_FORECAST_SURFACE_HPA, np.hypot(surface_sd, surface_hpa - usual_hpa), relevance)
-        )
+        far_sd = np.hypot(surface_sd, surface_hpa - usual_hpa)
+        surface_sd = float(_widened(_FORECAST_SURFACE_HPA, far_sd, relevance))
 
     humid = slice(grid.humid_levels)
+    humidity_sd = np.minimum(humidity.sd[humid], _MOST_LOG_HUMIDITY_SD)
     covariance = linalg.block_diag(
-        _correlated(temperature_sd, grid.depth, _TEMPERATURE_CORRELATION),
-        _correlated(humidity_sd[humid], grid.depth[humid], _HUMIDITY_CORRELATION),
+        _correlated(temperature.sd, grid.depth, _TEMPERATURE_CORRELATION),
+        _correlated(humidity_sd, grid.depth[humid], _HUMIDITY_CORRELATION),
         surface_sd**2,
     )
-    atmosphere = Atmosphere(
-        grid, log_humidity, occultation.latitude_deg, occultation.sea_level_radius_m, surface_m
-    )
-    state = np.concatenate([temperature_k, log_humidity[humid], [surface_hpa]])
+    radius_m = occultation.sea_level_radius_m
+    atmosphere = Atmosphere(grid, humidity.values, occultation.latitude_deg, radius_m, surface_m)
+    state = np.concatenate([temperature.values, humidity.values[humid], [surface_hpa]])
     return Background(atmosphere, state, covariance, relevance)
 
 
-def pressure_and_temperature(column: Column) -> tuple[Array, Array]:
-    """Return what a column must have to serve as a background."""
-    if column.pressure_hpa is None or column.temperature_k is None:
-        raise RetrievalError(
-            "an occultation's background needs pressure and temperature, not only refractivity"
+@dataclass(frozen=True)
+class _Guess:
+    """One quantity on the grid's levels, with its error."""
+
+    values: Array
+    sd: Array
+
+    def merged(self, level: Array, given: tuple[Array, Array], given_sd: Array, relevance: float) -> "_Guess":
+        """Return the given profile where there is one. Beyond its ends, its departure from this one fades."""
+        given_level, given_values = given
+        if not len(given_level):
+            return self
+        nearest = np.clip(level, given_level[0], given_level[-1])
+        reach = np.exp(-np.abs(level - nearest) / _MEMORY_DEPTH)
+        departure = reach * (
+            np.interp(nearest, given_level, given_values) - np.interp(nearest, level, self.values)
         )
+        return _Guess(
+            self.values + departure, _widened(given_sd, np.hypot(self.sd, departure), relevance * reach)
+        )
+
+
+def _pressure_and_temperature(column: Column) -> tuple[Array, Array]:
+    if column.pressure_hpa is None or column.temperature_k is None:
+        raise RetrievalError("an occultation's background needs pressure and temperature")
     return column.pressure_hpa, column.temperature_k
 
 
 def _surface_altitude_m(column: Column, occultation: Occultation) -> float:
     """Return the column's lowest altitude, or sea level if rays pass below that."""
     bottom_m = float(column.height_m[0])
-    grazing_m = bottom_m + 1e-6 * column.refractivity[0] * occultation.sea_level_radius_m
+    grazing_m = bottom_m + PER_MILLION * column.refractivity[0] * occultation.sea_level_radius_m
     return bottom_m if bottom_m > 0 and grazing_m <= occultation.impact_height_m.min() else 0.0
 
 
 def _pressure_at(column: Column, altitude_m: float) -> float:
-    pressure_hpa, temperature_k = pressure_and_temperature(column)
+    pressure_hpa, temperature_k = _pressure_and_temperature(column)
     below_m = max(column.height_m[0] - altitude_m, 0.0)
     scale_m = (
         air.DRY_GAS_J_KG_K * (temperature_k[0] + air.LAPSE_K_M * below_m / 2) / earth.STANDARD_GRAVITY_M_S2
@@ -123,30 +137,12 @@ def _pressure_at(column: Column, altitude_m: float) -> float:
 
 def _profiles(column: Column) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """Return temperature and ln(specific humidity), each with the -ln(pressure) of its levels."""
-    pressure_hpa, temperature_k = pressure_and_temperature(column)
+    pressure_hpa, temperature_k = _pressure_and_temperature(column)
     vapour_hpa = np.zeros(len(pressure_hpa)) if column.vapour_hpa is None else column.vapour_hpa
     humid = (vapour_hpa > 0) & (pressure_hpa >= _TRUSTED_HUMIDITY_HPA)
     humidity = air.specific_humidity_from_vapour(vapour_hpa[humid], pressure_hpa[humid])
     level = np.maximum.accumulate(-np.log(pressure_hpa))  # A fast sonde's pressure may step back.
-    return (level, temperature_k), (level[humid], np.log(np.maximum(humidity, STRATOSPHERE_KG_KG)))
-
-
-def _merged(
-    level: Array,
-    given: tuple[Array, Array],
-    usual: Array,
-    forecast_sd: Array,
-    climate_sd: Array,
-    relevance: float,
-) -> tuple[Array, Array]:
-    """Return a quantity and its error. Beyond the column's ends, its departure from the climate fades."""
-    given_level, given_values = given
-    if not len(given_level):
-        return usual, climate_sd
-    nearest = np.clip(level, given_level[0], given_level[-1])
-    reach = np.exp(-np.abs(level - nearest) / _MEMORY_DEPTH)
-    departure = reach * (np.interp(nearest, given_level, given_values) - np.interp(nearest, level, usual))
-    return usual + departure, _widened(forecast_sd, np.hypot(climate_sd, departure), relevance * reach)
+    return (level, temperature_k), (level[humid], np.log(np.maximum(humidity, _STRATOSPHERE_KG_KG)))
 
 
 def _widened(near_sd: Array | float, far_sd: Array | float, relevance: Array | float) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 from retrieval.arrays import Array
 from retrieval.occultation.rays import Occultation
 
-SCALE_HEIGHT_M = 7_000.0
-FLOOR_RAD = 3e-6
+_SCALE_HEIGHT_M = 7_000.0
+_FLOOR_RAD = 3e-6
 _RECEIVER_NOISE = 0.002  # thermal noise, local multipath and orbits, as a share of the bending
 _GRADIENTS_AT_SURFACE = 0.03  # from horizontal gradients, which are mostly those of water vapour
 _GRADIENTS_SCALE_M = 3_000.0
@@ -50,9 +50,9 @@ def error_budget(
     above_m = np.maximum(impact_height_m - _GRAZING_M, 0)
     gradients = _GRADIENTS_AT_SURFACE * np.exp(-above_m / _GRADIENTS_SCALE_M)
     return Budget(
-        noise=np.maximum(np.maximum(_RECEIVER_NOISE * size_rad, FLOOR_RAD), noise_rad),
+        noise=np.maximum(np.maximum(_RECEIVER_NOISE * size_rad, _FLOOR_RAD), noise_rad),
         forward_model=np.hypot(representativeness, gradients) * size_rad,
-        curvature=_CURVATURE_SD_M / SCALE_HEIGHT_M * np.exp(-above_m / SCALE_HEIGHT_M) * size_rad,
+        curvature=_CURVATURE_SD_M / _SCALE_HEIGHT_M * np.exp(-above_m / _SCALE_HEIGHT_M) * size_rad,
     )
 
 
