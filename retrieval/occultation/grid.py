@@ -51,7 +51,7 @@ class Grid:
         steps = np.interp(ends[:-1], (5.0, 9.0, 12.0), (0.08, 0.2, 0.4))
         parts = np.ceil(np.diff(ends) / steps).astype(int)
         return np.append(
-            0.0, np.concatenate([np.linspace(*ends[i : i + 2], n + 1)[1:] for i, n in enumerate(parts)])
+            0.0, np.concatenate([np.linspace(ends[i], ends[i + 1], n + 1)[1:] for i, n in enumerate(parts)])
         )
 
     @cached_property

@@ -27,6 +27,7 @@ _SYSTEMS = {
     404: ("C", (1_561.098e6, 1_207.14e6)),
 }
 _BETWEEN_CARRIERS_HZ = 1.4e9
+_TABLES_CATEGORY = bytes([11])  # WMO table A
 _MOST_WARNINGS = 10  # for one file
 
 Frame = tuple[str, bytes | None]  # where a message is, and its bytes unless it is cut off
@@ -69,9 +70,15 @@ def _decoded(_content: bytes, _name: str, waiting: list[Frame]) -> Iterator[Outc
             yield [f"{source}: damaged or cut off"]
             continue
         try:
-            yield [_report(message, source) for message in bufr.unpacked(frame, 1, split_subsets=True)]
+            outcome = [_report(message, source) for message in bufr.unpacked(frame, 1, split_subsets=True)]
         except eccodes().CodesInternalError:
-            yield [f"{source}: damaged, or in need of its centre's local tables"]
+            outcome = [f"{source}: damaged, or in need of its centre's local tables"]
+        yield outcome if outcome or _holds_tables(frame) else [f"{source}: damaged or empty"]
+
+
+def _holds_tables(frame: bytes) -> bool:
+    """Tell by the data category, which edition 4 moved two bytes on."""
+    return frame[18 if frame[7] == 4 else 16 :].startswith(_TABLES_CATEGORY)
 
 
 def _report(message: bufr.BufrMessage, source: str) -> OccultationRecord | str | None:
