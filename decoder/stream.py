@@ -12,9 +12,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from decoder.air_data import AirData
 from decoder.observation import OBSERVATION, ObservationRecords
 from decoder.pairing import MEASURED, Phase, pair_phases
-from decoder.reply import SQUITTERS, read_reply
+from decoder.reply import COMM_B, SQUITTERS, Reply, read_reply
+from decoder.report import AIR_REPORT, JOIN_S, AirReports
 from decoder.sky import Sky
 from receiver.burst import BurstFlag, Bursts
 
@@ -39,6 +41,15 @@ COUNTERS = (
     "no_position",
     "no_height",
     "misaddressed",
+    "comm_b",
+    "comm_b_no_position",
+    "comm_b_misaddressed",
+    "comm_b_ambiguous",
+    "register_40",
+    "register_50",
+    "register_60",
+    "headings_unjoined",
+    "reports",
 )
 
 
@@ -47,10 +58,11 @@ class Decoded:
     """The records that one call released."""
 
     observations: ObservationRecords = field(default_factory=lambda: np.empty(0, OBSERVATION))
+    reports: AirReports = field(default_factory=lambda: np.empty(0, AIR_REPORT))
 
 
 class Decoder:
-    """Tracks aircraft and pairs each phase with a position.
+    """Tracks aircraft, pairs each phase with a position, and joins air data into reports.
 
     No record comes out more than LATENCY_S behind the newest time seen, unless the clock is set back for
     good: the decoder then starts afresh and counts a `clock_resets`.
@@ -60,6 +72,7 @@ class Decoder:
         self._counters = Counter(dict.fromkeys(COUNTERS, 0))
         self._released: list[Decoded] = []
         self._phases: list[Phase] = []
+        self._comm_b: list[Reply] = []
         self._start_afresh()
 
     @property
@@ -101,6 +114,8 @@ class Decoder:
 
     def _start_afresh(self) -> None:
         self._sky = Sky()
+        self._air_data = AirData(self._counters)
+        self._newest_s = -math.inf
         self._step_s = -math.inf
         self._in_step = 0
         self._late_run = 0
@@ -116,6 +131,7 @@ class Decoder:
             self._start_afresh()
         self._late_run = 0
         self._step_to(time_s)
+        self._newest_s = max(self._newest_s, time_s)
         self._in_step += 1
         if self._in_step > MOST_IN_A_STEP:
             self._counters["overload"] += 1
@@ -129,6 +145,8 @@ class Decoder:
             return
         if reply.downlink_format in SQUITTERS and (outcome := self._sky.add(reply, repaired)):
             self._counters[outcome] += 1
+        if reply.downlink_format in COMM_B:
+            self._comm_b.append(reply)
         if math.isfinite(measured[0]):
             self._phases.append((reply, measured))
 
@@ -136,7 +154,8 @@ class Decoder:
         # Every step is taken while anything waits, so a silence has the same effect with or without
         # calls to `advance`.
         while time_s >= self._step_s + STEP_S:
-            self._step_s = self._step_s + STEP_S if self._phases else time_s // STEP_S * STEP_S
+            waiting = self._newest_s > self._step_s - LATENCY_S
+            self._step_s = self._step_s + STEP_S if waiting else time_s // STEP_S * STEP_S
             self._in_step = 0
             self._release(self._step_s - WAIT_S)
             self._sky.forget(self._step_s - WAIT_S)
@@ -144,10 +163,21 @@ class Decoder:
     def _release(self, before_s: float) -> None:
         self._phases.sort(key=lambda phase: phase[0])
         due = bisect_left(self._phases, before_s, key=lambda phase: phase[0].time_s)
-        if due:
-            self._released.append(Decoded(pair_phases(self._phases[:due], self._sky, self._counters)))
-            del self._phases[:due]
+        observations = pair_phases(self._phases[:due], self._sky, self._counters)
+        del self._phases[:due]
+
+        self._comm_b.sort()
+        due = bisect_left(self._comm_b, (before_s + JOIN_S,))
+        for reply in self._comm_b[:due]:
+            self._air_data.add(reply, self._sky)
+        del self._comm_b[:due]
+        self._released.append(Decoded(observations, self._air_data.reports(before_s, self._sky)))
 
     def _collect(self) -> Decoded:
         parts, self._released = self._released, []
-        return Decoded(np.concatenate([part.observations for part in parts])) if parts else Decoded()
+        if not parts:
+            return Decoded()
+        return Decoded(
+            np.concatenate([part.observations for part in parts]),
+            np.concatenate([part.reports for part in parts]),
+        )

@@ -31,6 +31,13 @@ class Place(NamedTuple):
     pressure_altitude_m: float
 
 
+class GroundVector(NamedTuple):
+    """Motion over the ground."""
+
+    speed_m_s: float
+    track_deg: float
+
+
 class Track:
     """What one aircraft has lately broadcast."""
 
@@ -63,11 +70,25 @@ class Track:
             return Place(fix.latitude_deg, fix.longitude_deg, fix.altitude_m, fix.altitude_m - difference_m)
         return Place(fix.latitude_deg, fix.longitude_deg, fix.altitude_m + difference_m, fix.altitude_m)
 
-    def velocities_around(self, time_s: float, within_s: float) -> list[Velocity]:
-        """Return the last velocity before a time and the first after it, where they are near enough."""
-        index = bisect_left(self._velocities, (time_s,))
-        around = self._velocities[max(index - 1, 0) : index + 1]
-        return [velocity for velocity in around if abs(velocity.time_s - time_s) <= within_s]
+    def has_fix_near(self, time_s: float, within_s: float) -> bool:
+        """Tell whether a position was heard near a time."""
+        return any(abs(fix.time_s - time_s) <= within_s for fix in self._fixes_around(time_s))
+
+    def ground_vector(self, time_s: float, within_s: float) -> GroundVector | None:
+        """Return the motion at a time, from the velocities near it or else from the positions."""
+        if velocities := self._velocities_around(time_s, within_s):
+            before, after = velocities[0], velocities[-1]
+            share = 0.0 if before is after else (time_s - before.time_s) / (after.time_s - before.time_s)
+            east_m_s = before.east_m_s + share * (after.east_m_s - before.east_m_s)
+            north_m_s = before.north_m_s + share * (after.north_m_s - before.north_m_s)
+        else:
+            near = [fix for fix in self._best_fixes() if abs(fix.time_s - time_s) <= LONGEST_GAP_S]
+            if not near or near[-1].time_s - near[0].time_s < LONGEST_GAP_S:
+                return None
+            east_m_s, north_m_s = _mean_velocity(near[0], near[-1])
+        return GroundVector(
+            math.hypot(east_m_s, north_m_s), math.degrees(math.atan2(east_m_s, north_m_s)) % 360
+        )
 
     def forget(self, time_s: float) -> None:
         """Drop what no question about this time or a later one needs."""
@@ -86,18 +107,30 @@ class Track:
             self._differences.add(velocity.time_s, velocity.geometric_minus_pressure_m)
         return "velocities"
 
-    def _fix_at(self, time_s: float, reach: Reach) -> Fix | None:
+    def _velocities_around(self, time_s: float, within_s: float) -> list[Velocity]:
+        index = bisect_left(self._velocities, (time_s,))
+        around = self._velocities[max(index - 1, 0) : index + 1]
+        return [velocity for velocity in around if abs(velocity.time_s - time_s) <= within_s]
+
+    def _best_fixes(self) -> list[Fix]:
         if self._fixes is None:
             self._fixes = self.positions.best()
-        index = bisect_left(self._fixes, (time_s,))
-        around = self._fixes[max(index - 1, 0) : index + 1]
+        return self._fixes
+
+    def _fixes_around(self, time_s: float) -> list[Fix]:
+        fixes = self._best_fixes()
+        index = bisect_left(fixes, (time_s,))
+        return fixes[max(index - 1, 0) : index + 1]
+
+    def _fix_at(self, time_s: float, reach: Reach) -> Fix | None:
+        around = self._fixes_around(time_s)
         if len(around) == 2 and _joinable(*around):
             return _between(around[0], around[1], time_s)
         if not around:
             return None
         nearest = min(around, key=lambda fix: abs(fix.time_s - time_s))
         away_s = abs(time_s - nearest.time_s)
-        velocities = self.velocities_around(time_s, VELOCITY_AGE_S)
+        velocities = self._velocities_around(time_s, VELOCITY_AGE_S)
         if velocities and away_s <= reach.reckoned_s:
             return _reckoned(nearest, min(velocities, key=lambda one: abs(one.time_s - time_s)), time_s)
         return nearest if away_s <= reach.held_s else None
@@ -129,4 +162,13 @@ def _reckoned(fix: Fix, velocity: Velocity, time_s: float) -> Fix:
         wrapped_deg(fix.longitude_deg + velocity.east_m_s * span_s / east_degree_m),
         fix.altitude_m + (0.0 if math.isnan(velocity.climb_m_s) else velocity.climb_m_s * span_s),
         fix.geometric,
+    )
+
+
+def _mean_velocity(before: Fix, after: Fix) -> tuple[float, float]:
+    degree_per_span = DEGREE_M / (after.time_s - before.time_s)
+    east_deg = wrapped_deg(after.longitude_deg - before.longitude_deg)
+    return (
+        east_deg * math.cos(math.radians(before.latitude_deg)) * degree_per_span,
+        (after.latitude_deg - before.latitude_deg) * degree_per_span,
     )
