@@ -1,0 +1,1 @@
+"""Wind and temperature from aircraft air data, with variational bias correction (Pourret et al. 2021)."""
