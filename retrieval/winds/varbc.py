@@ -44,7 +44,7 @@ class Analysis:
     field: Field
     covariance: Array  # of the flattened field
     fleet: Records
-    anchors: int
+    anchors: Records  # those within reach
 
 
 def analyse(
@@ -62,7 +62,7 @@ def analyse(
     solution = cycle.solve()
     winds[near], rows = cycle.conclude(solution)
     field = background.updated(time_s, solution.field.state, solution.field.sd)
-    return Analysis(winds, field, solution.field.covariance, bias.merge(fleet, rows, time_s), len(anchors))
+    return Analysis(winds, field, solution.field.covariance, bias.merge(fleet, rows, time_s), anchors)
 
 
 class _Cycle:

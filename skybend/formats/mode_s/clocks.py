@@ -1,0 +1,111 @@
+"""The times in logs: how they are written, and which of them to believe."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from scipy import ndimage
+
+from decoder.beast import COUNTER_HZ
+from retrieval.arrays import Array, Indices
+from skybend.formats.times import LAST_TIME_S, seconds_from_text
+
+FIRST_DATE_S = 3e8  # 1979. A smaller number of seconds counts from the start of a recording.
+JITTER_S = 2.0  # Frames from two antennas may be this far out of order.
+JUMP_S = 60.0
+NEIGHBOURS = 11
+DAY_S = 86_400
+_NANOSECOND_BITS = 30
+
+
+def seconds_from_cell(text: str) -> float:
+    """Return the time in a date or in seconds, milliseconds, microseconds or nanoseconds, or else NaN."""
+    try:
+        time_s = float(text.replace(",", "."))
+    except ValueError:
+        try:
+            return seconds_from_text(text)
+        except ValueError:
+            return math.nan
+    if not 0 <= time_s < LAST_TIME_S * 1e9:
+        return math.nan
+    while time_s >= LAST_TIME_S:
+        time_s /= 1000
+    return time_s
+
+
+class CounterClock:
+    """Seconds from the 48-bit counter of Beast and AVR records.
+
+    It counts at 12 MHz, except on receivers with GPS, which give the second of the day and its nanoseconds.
+    """
+
+    def __init__(self) -> None:
+        self._gps: bool | None = None
+        self._last_s: float | None = None
+
+    def seconds(self, counts: list[int] | Array) -> Array:
+        """Return the times of the next records, with NaN where the counter is zero."""
+        ticks = np.array(counts, np.int64)
+        times_s, timed = np.full(len(ticks), np.nan), ticks > 0
+        if not timed.any():
+            return times_s
+        second, nanosecond = np.divmod(ticks[timed], 1 << _NANOSECOND_BITS)
+        if self._gps is None:
+            # A 12 MHz counter would spend 7% of its time on more nanoseconds than a second has.
+            possible = np.mean((second <= DAY_S) & (nanosecond < 10**9))
+            self._gps = bool(possible > 0.995 and len(np.unique(second)) >= 10 and len(second) >= 200)
+        period_s = DAY_S if self._gps else 2**48 / COUNTER_HZ
+        plain_s = second + nanosecond * 1e-9 if self._gps else ticks[timed] / COUNTER_HZ
+        # The counter wraps. Judging that from the median keeps one garbled value from shifting all the rest.
+        steady_s = _steady(plain_s)
+        unwrapped_s = np.unwrap(
+            np.append(steady_s[0] if self._last_s is None else self._last_s, steady_s), period=period_s
+        )
+        self._last_s = float(unwrapped_s[-1])
+        times_s[timed] = plain_s + period_s * np.round((unwrapped_s[1:] - plain_s) / period_s)
+        return times_s
+
+
+class Timeline:
+    """Puts a log's frames in order, and drops those whose time is garbled or steps backwards.
+
+    A dated log may jump back to a stretch that it has not covered, as files joined in the wrong order
+    do. After a counter has jumped back there is no telling the time.
+    """
+
+    def __init__(self, counters: Counter[str], *, dated: bool) -> None:
+        self._counters, self._dated = counters, dated
+        self._covered: list[tuple[float, float]] = []
+        self._first_s, self._newest_s = math.inf, -math.inf
+
+    def keep(self, times_s: Array) -> Indices:
+        """Return the indices of the next frames that can be believed, in the order to use them."""
+        timed = np.flatnonzero(np.isfinite(times_s))
+        self._counters["untimed"] += len(times_s) - len(timed)
+        if not len(timed):
+            return timed
+        steady = timed[np.abs(times_s[timed] - _steady(times_s[timed])) <= JUMP_S]
+        jumps = np.flatnonzero(np.diff(times_s[steady]) < -JUMP_S) + 1
+        kept = np.concatenate([run[self._keep_of_run(times_s[run])] for run in np.split(steady, jumps)])
+        self._counters["bad_time"] += len(timed) - len(kept)
+        return kept
+
+    def _keep_of_run(self, times_s: Array) -> Indices:
+        if self._dated and len(times_s) and times_s[0] < self._newest_s - JUMP_S:
+            self._covered.append((self._first_s, self._newest_s))
+            self._first_s, self._newest_s = math.inf, -math.inf
+        good = times_s >= np.maximum(np.maximum.accumulate(times_s), self._newest_s) - JITTER_S
+        for first_s, last_s in self._covered:
+            good &= (times_s < first_s) | (times_s > last_s)
+        kept = np.flatnonzero(good)
+        self._first_s = times_s[kept].min(initial=self._first_s)
+        self._newest_s = times_s[kept].max(initial=self._newest_s)
+        return kept[np.argsort(times_s[kept], kind="stable")]
+
+
+def _steady(times_s: Array) -> Array:
+    """Return the median of each time's neighbours, which for times in order is the time itself."""
+    return np.asarray(
+        ndimage.median_filter(times_s, NEIGHBOURS, mode="mirror" if len(times_s) > NEIGHBOURS else "nearest")
+    )
