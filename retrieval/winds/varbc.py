@@ -136,9 +136,10 @@ class _Cycle:
     def conclude(self, solution: Solution) -> tuple[Records, Records]:
         """Return the finished winds, and the new rows of their aircraft."""
         winds, rows = self._winds, self._rows
-        # Where the data cannot tell a bias from the wind, as for a lone aircraft, nothing is learnt.
+        # Where the data cannot tell a bias from the wind, nothing is learnt. The turns of a lone aircraft
+        # would seem to tell, but only by trusting that the wind stayed the same.
         share = solution.variance[:, ::2] / bias.UNKNOWN_VARIANCE[0]
-        determined = np.any(share < DETERMINED_SHARE, axis=1)
+        determined = np.any(share < DETERMINED_SHARE, axis=1) & (len(rows) > 1 or len(self._anchors_m) > 0)
         copies = (1, 4 // self._parameters)
         parameters = rows["parameters"][:, : self._parameters] + solution.increments
         rows["parameters"][determined] = np.tile(parameters, copies)[determined]

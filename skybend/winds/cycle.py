@@ -27,7 +27,7 @@ from skybend.winds.state import state_from_text, text_from_state
 
 FEWEST_WINDS = 5
 FEWEST_AIRCRAFT = 3
-REPEAT_S = 1.0
+REPEAT_S = 0.5
 TEMPERATURE_REACH_DEG = 4.0  # Air further from the station than this says little about its own.
 NO_STATION = "log"
 

@@ -14,6 +14,7 @@ FIRST_DATE_S = 3e8  # 1979. A smaller number of seconds counts from the start of
 JITTER_S = 2.0  # Frames from two antennas may be this far out of order.
 JUMP_S = 60.0
 NEIGHBOURS = 11
+MOST_STRETCHES = 10_000
 DAY_S = 86_400
 _NANOSECOND_BITS = 30
 
@@ -76,7 +77,7 @@ class Timeline:
 
     def __init__(self, counters: Counter[str], *, dated: bool) -> None:
         self._counters, self._dated = counters, dated
-        self._covered: list[tuple[float, float]] = []
+        self._covered = np.empty((0, 2))  # first and last time of each earlier stretch
         self._first_s, self._newest_s = math.inf, -math.inf
 
     def keep(self, times_s: Array) -> Indices:
@@ -85,18 +86,21 @@ class Timeline:
         self._counters["untimed"] += len(times_s) - len(timed)
         if not len(timed):
             return timed
-        steady = timed[np.abs(times_s[timed] - _steady(times_s[timed])) <= JUMP_S]
-        jumps = np.flatnonzero(np.diff(times_s[steady]) < -JUMP_S) + 1
+        typical_s = _steady(times_s[timed])
+        if self._dated:  # An early first frame is harmless, unless it is what --start dates.
+            typical_s[: NEIGHBOURS // 2] = np.minimum(typical_s, times_s[timed])[: NEIGHBOURS // 2]
+        steady = timed[np.abs(times_s[timed] - typical_s) <= JUMP_S]
+        jumps = np.flatnonzero(np.abs(np.diff(times_s[steady])) > JUMP_S) + 1
         kept = np.concatenate([run[self._keep_of_run(times_s[run])] for run in np.split(steady, jumps)])
         self._counters["bad_time"] += len(timed) - len(kept)
         return kept
 
     def _keep_of_run(self, times_s: Array) -> Indices:
-        if self._dated and len(times_s) and times_s[0] < self._newest_s - JUMP_S:
-            self._covered.append((self._first_s, self._newest_s))
+        if self._dated and len(times_s) and abs(times_s[0] - self._newest_s) > JUMP_S:
+            self._covered = np.vstack([self._covered[-MOST_STRETCHES:], (self._first_s, self._newest_s)])
             self._first_s, self._newest_s = math.inf, -math.inf
         good = times_s >= np.maximum(np.maximum.accumulate(times_s), self._newest_s) - JITTER_S
-        for first_s, last_s in self._covered:
+        for first_s, last_s in self._covered[self._covered[:, 1] >= times_s.min(initial=math.inf)]:
             good &= (times_s < first_s) | (times_s > last_s)
         kept = np.flatnonzero(good)
         self._first_s = times_s[kept].min(initial=self._first_s)
