@@ -6,6 +6,7 @@ import re
 FRAME_NAMES = ("frame", "raw_msg", "rawmsg", "raw_message", "message", "msg", "raw", "hex", "data")
 TIME_NAMES = ("timestamp", "time", "ts", "time_s", "unix_time", "time_utc", "datetime", "epoch", "now", "t")
 
+_JSON = json.JSONDecoder(parse_float=str, parse_int=str)
 _FRAME = r"([0-9a-f]{28}|[0-9a-f]{14}|[0-9a-f]{4})"  # Mode S long and short, and Mode A/C
 _CELL = re.compile(rf"(?:\*|0x)?{_FRAME};?", re.IGNORECASE)
 # '@' and '%' put a counter before the frame, '<' a counter and a signal level, '*' and ':' nothing.
@@ -28,7 +29,7 @@ def read_avr(line: str) -> list[tuple[int, bytes]]:
 def read_json(line: str) -> tuple[str, bytes] | None:
     """Return the time as written, which is empty where there is none, and the frame of a JSON object."""
     try:
-        record = json.loads(line.strip().rstrip(","), parse_float=str, parse_int=str)
+        record = _JSON.decode(line.strip().rstrip(","))
     except (ValueError, RecursionError):
         return None
     if not isinstance(record, dict):

@@ -20,13 +20,14 @@ def plot_departures(winds: Records, aircraft: dict[str, Any]) -> Figure:
         label = f"{stage}: {np.sqrt(np.sum(departures_m_s**2) / max(len(departures_m_s), 1)):.1f} m/s RMS"
         fleet.hist(departures_m_s, bins=120, range=(-15, 15), histtype="step", color=colour, label=label)
     fleet.set(xlabel="Wind component minus analysis (m/s)", ylabel="Components")
-    fleet.legend()
+    fleet.margins(y=0.25)
+    fleet.legend(loc="upper left")
 
     raw_m_s, corrected_m_s = (_rms_m_s(aircraft, stage) for stage, _ in _STAGES)
     order = np.argsort(raw_m_s)
     for values, (stage, colour) in zip((raw_m_s, corrected_m_s), _STAGES, strict=True):
         each.plot(values[order], ".", color=colour, markersize=4, label=stage)
-    each.set(xlabel="Aircraft, by raw departure", ylabel="RMS departure (m/s)", ylim=(0, None))
+    each.set(xlabel="Aircraft, by raw departure", ylabel="RMS departure (m/s)", ylim=(0, 15))
     each.legend()
 
     heading_deg = aircraft["u_heading_bias_deg"]
