@@ -1,5 +1,6 @@
 """A simulated fleet with planted biases, flying through a known wind. It uses none of the analysis's code."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,15 +57,20 @@ class Fleet:
         self._radius_m, self._interval_s = radius_m, interval_s
         # Three modes and a spread from -2° to 5°, as in figure 12 of Pourret et al.
         modes = random.choice([0.1, 1.15, 1.7], aircraft) + random.normal(0, 0.2, aircraft)
-        self.heading_bias_deg = np.where(random.random(aircraft) < 0.3, random.uniform(-2, 5, aircraft), modes)
+        self.heading_bias_deg = np.where(
+            random.random(aircraft) < 0.3, random.uniform(-2, 5, aircraft), modes
+        )
         self.airspeed_bias_m_s = random.normal(0, 1.0, aircraft)
+        self.temperature_k: Callable[[Array], Array] = true_temperature_k  # by pressure altitude
         self.heading_noise_deg = np.full(aircraft, 0.1)
         self.fixed_heading_deg = np.full(aircraft, np.nan)
         # Waves 60 to 2,000 km long and 1.5 to 12 km deep, the longer the stronger, adrift at 12 m/s.
         length_m = np.geomspace(60e3, 2000e3, WAVES)
         bearing = random.uniform(0, 2 * np.pi, WAVES)
         depth_m = np.geomspace(1500, 12_000, WAVES) * random.choice([-1, 1], WAVES)
-        self._numbers = 2 * np.pi * np.array([np.sin(bearing) / length_m, np.cos(bearing) / length_m, 1 / depth_m])
+        self._numbers = (
+            2 * np.pi * np.array([np.sin(bearing) / length_m, np.cos(bearing) / length_m, 1 / depth_m])
+        )
         self._phases = random.uniform(0, 2 * np.pi, WAVES)
         self._amplitudes = (0.6 * (length_m / 60e3) ** (1 / 3))[:, None] * random.normal(0, 1, (WAVES, 2))
 
@@ -85,18 +91,25 @@ class Fleet:
         true_m_s = self.wind_m_s(time_s, east_m, north_m, altitude_m)
         air_m_s = _vector(airspeed_m_s, heading_deg)
         ground_m_s = air_m_s + true_m_s + random.normal(0, TURBULENCE_M_S, true_m_s.shape)
-        told_deg, told_m_s = heading_deg + self.heading_bias_deg[who], airspeed_m_s + self.airspeed_bias_m_s[who]
+        told_deg, told_m_s = (
+            heading_deg + self.heading_bias_deg[who],
+            airspeed_m_s + self.airspeed_bias_m_s[who],
+        )
 
         reports = np.full(len(who), 0, AIR_REPORT)
         reports["time_s"], reports["icao"] = time_s, FIRST_ICAO + who
         reports["latitude_deg"], reports["longitude_deg"] = _degrees(east_m, north_m)
         reports["pressure_altitude_m"] = _steps(altitude_m, 7.62)
-        reports["height_m"] = reports["pressure_altitude_m"] + _steps(_height_excess_m(altitude_m), 7.62)
+        reports["height_m"] = reports["pressure_altitude_m"] + _steps(
+            _height_excess_m(altitude_m, self.temperature_k), 7.62
+        )
         magnetic_deg = told_deg - declination_deg(start_s, reports["latitude_deg"], reports["longitude_deg"])
-        reports["magnetic_heading_deg"] = _steps(random.normal(magnetic_deg, self.heading_noise_deg[who]), 90 / 512) % 360
+        reports["magnetic_heading_deg"] = (
+            _steps(random.normal(magnetic_deg, self.heading_noise_deg[who]), 90 / 512) % 360
+        )
         reports["true_airspeed_m_s"] = _steps(told_m_s, 2 * KNOT_M_S)
         reports["indicated_airspeed_m_s"] = 130.0
-        reports["mach"] = _steps(told_m_s / np.sqrt(1.4 * 287.05 * true_temperature_k(altitude_m)), 0.004)
+        reports["mach"] = _steps(told_m_s / np.sqrt(1.4 * 287.05 * self.temperature_k(altitude_m)), 0.004)
         for prefix in ("", "adsb_"):
             reports[f"{prefix}ground_speed_m_s"] = _steps(np.hypot(*ground_m_s.T), 2 * KNOT_M_S)
             reports[f"{prefix}track_deg"] = _steps(np.degrees(np.arctan2(*ground_m_s.T)), 90 / 512) % 360
@@ -111,7 +124,11 @@ class Fleet:
         anchors["latitude_deg"], anchors["longitude_deg"] = _degrees(east_m, north_m)
         anchors["pressure_altitude_m"] = random.uniform(500, 12_000, count)
         true_m_s = self.wind_m_s(anchors["time_s"], east_m, north_m, anchors["pressure_altitude_m"])
-        anchors["wind_m_s"], anchors["sd_m_s"], anchors["from_aircraft"] = random.normal(true_m_s, sd_m_s), sd_m_s, True
+        anchors["wind_m_s"], anchors["sd_m_s"], anchors["from_aircraft"] = (
+            random.normal(true_m_s, sd_m_s),
+            sd_m_s,
+            True,
+        )
         return anchors
 
     def _legs(self, flying: Array, start_s: float) -> list[Array]:
@@ -121,7 +138,9 @@ class Fleet:
         heading_deg = np.where(np.isnan(fixed_deg), random.uniform(0, 360, count), fixed_deg)
         middle_m = random.uniform(-0.7, 0.7, (count, 2)) * self._radius_m
         climb_m_s = random.choice([0.0, 8.0, -8.0], count, p=[0.6, 0.2, 0.2])
-        level_m = np.where(climb_m_s == 0, 304.8 * random.integers(29, 41, count), random.uniform(4200, 7500, count))
+        level_m = np.where(
+            climb_m_s == 0, 304.8 * random.integers(29, 41, count), random.uniform(4200, 7500, count)
+        )
         since_s = np.arange(0, CYCLE_S, self._interval_s) + random.uniform(0, self._interval_s, (count, 1))
         order = np.argsort(since_s.ravel())
         leg, since_s = order // since_s.shape[1], since_s.ravel()[order]
@@ -129,18 +148,24 @@ class Fleet:
         distinct = np.diff(time_s, prepend=0) > 0
         place_m = middle_m[leg] + _vector(200 * (since_s - CYCLE_S / 2), heading_deg[leg])
         altitude_m = level_m[leg] + climb_m_s[leg] * (since_s - CYCLE_S / 2)
-        return [values[distinct] for values in (flying[leg], time_s, *place_m.T, altitude_m, heading_deg[leg])]
+        return [
+            values[distinct] for values in (flying[leg], time_s, *place_m.T, altitude_m, heading_deg[leg])
+        ]
 
 
-def _height_excess_m(altitude_m: Array) -> Array:
+def _height_excess_m(altitude_m: Array, temperature_k: Callable[[Array], Array]) -> Array:
     """Return geometric height minus pressure altitude, by integrating the hydrostatic equation."""
     grid_m = np.arange(5.0, 16_000, 10.0)
-    geopotential_m = np.cumsum(10 * true_temperature_k(grid_m) / (288.15 - 0.0065 * np.minimum(grid_m, 11_000)))
-    return np.interp(altitude_m, grid_m + 5, geopotential_m / (1 - geopotential_m / 6.36e6) + 120) - altitude_m
+    geopotential_m = np.cumsum(10 * temperature_k(grid_m) / (288.15 - 0.0065 * np.minimum(grid_m, 11_000)))
+    return (
+        np.interp(altitude_m, grid_m + 5, geopotential_m / (1 - geopotential_m / 6.36e6) + 120) - altitude_m
+    )
 
 
 def _vector(length: Array, bearing_deg: Array) -> Array:
-    return np.column_stack([length * np.sin(np.radians(bearing_deg)), length * np.cos(np.radians(bearing_deg))])
+    return np.column_stack(
+        [length * np.sin(np.radians(bearing_deg)), length * np.cos(np.radians(bearing_deg))]
+    )
 
 
 def _steps(values: Array, step: float) -> Array:

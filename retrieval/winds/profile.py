@@ -69,11 +69,13 @@ def _fill_level(level: np.void, analysis: Analysis, winds: Records, weight: Arra
 
     places_m = analysis.field.locate(winds)[0]
     state = analysis.field.values_m_s.ravel()
-    anomaly_m_s = mean(winds["analysis_m_s"] - (field_operator(places_m) @ state).reshape(-1, 2))
+    anomalies_m_s = winds["analysis_m_s"] - (field_operator(places_m) @ state).reshape(-1, 2)
     operator = field_operator(np.array([[*mean(places_m)[:2], level["pressure_altitude_m"]]])).toarray()
-    level["wind_m_s"] = operator @ state + anomaly_m_s
+    level["wind_m_s"] = operator @ state + mean(anomalies_m_s)
     level["raw_m_s"] = level["wind_m_s"] + mean(winds["raw_m_s"] - winds["corrected_m_s"])
-    level["wind_sd_m_s"] = np.sqrt(np.diag(operator @ analysis.covariance @ operator.T))
+    # The level is a mean over an area, and the wind at its centre differs by the spread of the anomalies.
+    spread = mean((anomalies_m_s - mean(anomalies_m_s)) ** 2)
+    level["wind_sd_m_s"] = np.sqrt(np.diag(operator @ analysis.covariance @ operator.T) + spread)
     difference_m = winds["height_m"] - winds["pressure_altitude_m"]
     known = np.isfinite(difference_m)
     level["height_m"] = level["pressure_altitude_m"] + (

@@ -96,7 +96,8 @@ class _Cycle:
             self._owner,
         )
         self._parameters = self._problem.predictors.shape[2]
-        self._outlier: Mask = np.zeros(len(winds), bool)
+        self._failed: Mask = np.zeros(len(winds), bool)  # the background check
+        self._outlier: Mask = np.zeros(len(winds), bool)  # kept out of the next solve
         self._active: Mask = np.zeros(len(winds), bool)
         self._reopened: Mask = np.zeros(len(icao), bool)  # aircraft whose parameters are learnt anew
         self._weight = thin(self._places_m, self._owner, winds["raw_m_s"], self._anchors_m)[1]
@@ -116,7 +117,7 @@ class _Cycle:
             return np.asarray(np.any(squares >= CHECK_SIGMAS**2 * (variance + of_bias), axis=1))
 
         self._reopened |= self._mean_by_aircraft(failures()) > 0.5
-        self._outlier = failures()
+        self._outlier = self._failed = failures()
 
     def solve(self) -> Solution:
         """Thin the winds that are still trusted, and solve."""
@@ -131,7 +132,7 @@ class _Cycle:
         """Find the jumps of parameters, and the wild winds that a vague background let through."""
         jumped = np.any(trial.surprise[:, ::2] > JUMP_SIGMAS, axis=1) & ~self._reopened
         self._reopened |= jumped
-        self._outlier |= self._wild(trial) & ~jumped[self._owner]
+        self._outlier = self._failed | (self._wild(trial) & ~jumped[self._owner])
 
     def conclude(self, solution: Solution) -> tuple[Records, Records]:
         """Return the finished winds, and the new rows of their aircraft."""
@@ -149,7 +150,7 @@ class _Cycle:
         winds["corrected_m_s"] = winds["raw_m_s"] - correction_m_s
         winds["analysis_m_s"] = solution.analysis_m_s
         winds["status"] = np.where(self._active, Status.ACTIVE, Status.PASSIVE)
-        winds["status"][self._outlier | self._wild(solution)] = Status.OUTLIER
+        winds["status"][self._failed | self._wild(solution)] = Status.OUTLIER
         winds["status"][rows["blacklisted"][self._owner]] = Status.BLACKLISTED
         rows = judge(rows, self._owner, solution.residual_m_s, self._weight)
         rows["blacklisted"] &= self._options.blacklist

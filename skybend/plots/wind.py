@@ -76,7 +76,9 @@ def draw_barbs(axes: Axes, messages: Sequence[WindMessage]) -> None:
         axes.set(xticks=[], xlabel=_BARBS)
         return
     locator = dates.AutoDateLocator()
-    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False))
+    axes.xaxis.set(
+        major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False)
+    )
     axes.set_xlabel(f"Start of the window, UTC ({_BARBS})")
 
 

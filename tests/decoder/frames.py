@@ -110,3 +110,46 @@ class Flight:
 
     def squitters(self, seconds):
         return self.positions(np.arange(0, seconds, 1.0)) + self.velocities(np.arange(0.3, seconds, 2.0))
+
+
+def comm_b(icao, feet, payload):
+    return with_parity(header(20, feet) + payload.to_bytes(7), icao)
+
+
+def flagged(value, step, width):
+    return [(1, 1), (value / step, width)]
+
+
+def register_40(feet):
+    return pack(*flagged(feet, 16, 12), (0, 13), *flagged(213.2, 0.1, 12), (0, 17))
+
+
+def register_50(speed_kt, track, airspeed_kt, roll=0):
+    angles = flagged(roll, 45 / 256, 10) + flagged(track, 90 / 512, 11)
+    return pack(*angles, *flagged(speed_kt, 2, 10), *flagged(0, 1, 10), *flagged(airspeed_kt, 2, 10))
+
+
+def register_60(heading, indicated_kt, mach):
+    speeds = flagged(indicated_kt, 1, 10) + flagged(mach, 0.004, 10)
+    return pack(*flagged(heading, 90 / 512, 11), *speeds, *flagged(0, 1, 10), *flagged(0, 1, 10))
+
+
+def air_data(flight, times, wind_kt=(40, -20), declination=0.0, kinds=(40, 50, 60)):
+    """The Comm-B replies of a flight through air at 230 K, with the radar asking at these times."""
+    air = complex(flight.north_kt - wind_kt[1], flight.east_kt - wind_kt[0])
+    ground = complex(flight.north_kt, flight.east_kt)
+    payloads = {
+        40: register_40(flight.feet),
+        50: register_50(abs(ground), np.angle(ground, deg=True), abs(air)),
+        60: register_60(np.angle(air, deg=True) - declination, 0.63 * abs(air), abs(air) * 0.514444 / 304.0),
+    }
+    return [
+        (t + kind / 1000, comm_b(flight.icao, flight.at(t)[2], payloads[kind]))
+        for t in times
+        for kind in kinds
+    ]
+
+
+def beast_record(ticks, frame):
+    body = round(ticks).to_bytes(6) + b"\x1a" + frame
+    return b"\x1a" + {2: b"1", 7: b"2", 14: b"3"}[len(frame)] + body.replace(b"\x1a", b"\x1a\x1a")

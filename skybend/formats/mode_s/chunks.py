@@ -23,7 +23,9 @@ def read_chunks(path: Path, counters: Counter[str]) -> Iterator[bytes]:
     try:
         with ExitStack() as stack:
             plain = (
-                BufferedReader(cast(RawIOBase, sys.stdin.buffer)) if str(path) == "-" else stack.enter_context(path.open("rb"))
+                BufferedReader(cast(RawIOBase, sys.stdin.buffer))
+                if str(path) == "-"
+                else stack.enter_context(path.open("rb"))
             )
             zipped = plain.peek(2).startswith(GZIP_MAGIC)
             yield from _pieces(

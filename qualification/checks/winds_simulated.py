@@ -1,0 +1,151 @@
+"""Bias correction on a simulated fleet, where the truth is known."""
+
+import numpy as np
+
+from qualification.report import Report
+from qualification.support.fleet import CENTRE_DEG, CYCLE_S, FIRST_ICAO, START_S, Fleet, new_cycle
+from retrieval.arrays import Array
+from retrieval.winds.bias import AIRCRAFT, PER_UNIT
+from retrieval.winds.derive import winds_from_reports
+from retrieval.winds.diagnostics import triple_collocation
+from retrieval.winds.field import SHAPE, Field, field_operator
+from retrieval.winds.records import Records, Status, usable
+from retrieval.winds.varbc import Options, analyse
+from skybend.winds.declination import declination_deg
+
+TITLE = "Wind bias correction on a simulated fleet"
+ORDER = 51
+
+AIRCRAFT_IN_FLEET = 150
+PRESENT = 0.4
+CYCLES = 10
+BACKGROUND_BIAS_M_S = 3.0
+
+
+def run(report: Report) -> None:
+    report.text(
+        f"All figures are simulated. Of {AIRCRAFT_IN_FLEET} aircraft, {PRESENT:.0%} fly in each 15-minute cycle, "
+        "through a 45 m/s jet with moving waves 60 to 2,000 km long and 0.7 m/s of turbulence. Heading biases "
+        "lie between -2° and 5°, airspeed biases are about 1 m/s, and all values have the steps of Mode S. There "
+        "are no anchors unless said. Every run starts cold, and its first cycle counts."
+    )
+    _removal(report)
+    _maintenance(report)
+    _northbound(report)
+    _biased_background(report)
+    _triple_collocation(report)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def _flights(fleet: Fleet, present: float = PRESENT, **settings: object) -> tuple[Records, Array, Array]:
+    cycle = new_cycle(**settings)
+    runs = [fleet.fly(number, present).run(cycle) for number in range(CYCLES)]
+    winds, true_m_s, planted_m_s = zip(*((result.winds, *rest) for result, *rest in runs), strict=True)
+    return np.concatenate(winds), np.concatenate(true_m_s), np.concatenate(planted_m_s)
+
+
+def _removed_percent(winds: Records, planted_m_s: Array) -> float:
+    left_m_s = planted_m_s - (winds["raw_m_s"] - winds["corrected_m_s"])
+    return 100 * (1 - _rms(left_m_s) ** 2 / _rms(planted_m_s) ** 2)
+
+
+def _removal(report: Report) -> None:
+    rows = []
+    for scheme in ("shared", "separate"):
+        fleet = Fleet(AIRCRAFT_IN_FLEET, seed=101)
+        fleet.heading_noise_deg[::12] = 1.5  # These deserve the blacklist.
+        winds, true_m_s, planted_m_s = _flights(fleet, parameters=scheme)
+        errors = [(winds[name] - true_m_s) for name in ("raw_m_s", "corrected_m_s")]
+        listed = np.unique(winds["icao"][winds["status"] == Status.BLACKLISTED]) - FIRST_ICAO
+        noisy = np.sum(listed % 12 == 0)
+        verdicts = f"{noisy} of {len(fleet.heading_noise_deg[::12])} noisy, {len(listed) - noisy} sound"
+        removed = _removed_percent(winds, planted_m_s)
+        rows.append((scheme, *map(_rms, errors), _rms(errors[1][usable(winds)]), verdicts, removed))
+    report.text(
+        "Errors against the true wind, as RMS of a component in m/s. One aircraft in twelve has a noisy heading. "
+        "The paper's departures from a forecast fall from 4.5 to 2.7 m/s, and to 2.2 with the blacklist."
+    )
+    report.table(("Parameters", "Raw", "Corrected", "After checks and blacklist", "Blacklisted", "Bias variance removed, %"), rows)
+    report.target("Variance of the planted biases removed, %", rows[0][-1], at_least=90, beside=f"the paper's four parameters: {rows[1][-1]:.1f}")
+
+
+def _maintenance(report: Report) -> None:
+    fleet, cycle = Fleet(60, seed=102), new_cycle()
+    steps_deg = np.array([1.0, -1.0, 2.0, -2.0, 3.5, -3.5, 5.0, -7.0])
+    errors_deg = []
+    for number in range(12):
+        fleet.heading_bias_deg[: len(steps_deg)] += steps_deg * (number == 5)
+        fleet.fly(number).run(cycle)
+        found_deg = cycle.fleet["parameters"][:, 0] / PER_UNIT[0]
+        errors_deg.append(np.abs(found_deg - fleet.heading_bias_deg)[: len(steps_deg)].max())
+    late = np.flatnonzero(np.array(errors_deg[5:]) > 0.4)
+    report.text(
+        "Maintenance changes the heading bias of eight aircraft, which fly in every cycle, by 1° to 7°. They are "
+        "followed once all eight stay within 0.4°."
+    )
+    report.target("Cycles to follow maintenance", int(late.max(initial=-1)) + 2, at_most=4, beside="paper: 4")
+
+
+def _northbound(report: Report) -> None:
+    report.text("Six aircraft of sixty only ever fly due north, so two of the paper's four predictors vanish.")
+    for scheme in ("shared", "separate"):
+        fleet = Fleet(60, seed=103)
+        fleet.fixed_heading_deg[:6], fleet.heading_bias_deg[:6] = 0.0, [-2, -1, 1, 2, 3, 5]
+        cycle, parts = new_cycle(parameters=scheme), []
+        for number in range(6):
+            result, _, planted_m_s = fleet.fly(number).run(cycle)
+            north = result.winds["icao"] < FIRST_ICAO + 6
+            parts.append((result.winds[north], planted_m_s[north]))
+        removed = _removed_percent(*map(np.concatenate, zip(*parts, strict=True)))
+        largest_m_s = float(np.abs(cycle.fleet["parameters"] / PER_UNIT)[:6, 1::2].max())
+        report.target(f"Their bias variance removed ({scheme}), %", removed, at_least=90)
+        report.target(f"Their largest airspeed parameter ({scheme}), m/s", largest_m_s, at_most=4, beside="paper: 10")
+
+
+def _mean_correction_m_s(bias_m_s: float, amdar: int) -> float:
+    """Return the last cycle's mean northward correction, each background being the truth plus a bias."""
+    fleet, rows = Fleet(40, seed=104), np.empty(0, AIRCRAFT)
+    fleet.fixed_heading_deg[:] = np.linspace(70, 110, 40)
+    for number in range(6):
+        flown, time_s = fleet.fly(number), START_S + (number + 0.5) * CYCLE_S
+        reports = flown.reports
+        winds = winds_from_reports(reports, declination_deg(time_s, reports["latitude_deg"], reports["longitude_deg"]))[0]
+        empty = Field(*CENTRE_DEG, time_s, np.zeros(SHAPE))
+        operator = field_operator(empty.locate(reports)[0])
+        normal = (operator.T @ operator).toarray() + np.linalg.inv(empty.covariance(time_s))
+        forecast_m_s = np.linalg.solve(normal, operator.T @ flown.true_m_s.ravel()).reshape(SHAPE)
+        forecast_m_s[1, 0] += bias_m_s
+        background = empty.updated(time_s - CYCLE_S, forecast_m_s, np.ones(SHAPE))
+        analysis = analyse(winds, fleet.amdar(number, 60)[:amdar], background, rows, time_s, Options())
+        rows = analysis.fleet
+    return float(np.mean(analysis.winds["corrected_m_s"] - winds["raw_m_s"], axis=0)[1])
+
+
+def _biased_background(report: Report) -> None:
+    absorbed = {
+        amdar: 100 * (_mean_correction_m_s(BACKGROUND_BIAS_M_S, amdar) - _mean_correction_m_s(0.0, amdar)) / BACKGROUND_BIAS_M_S
+        for amdar in (0, 60)
+    }
+    report.text(
+        "The hardest case for a biased background: forty aircraft all fly east, and six backgrounds in a row are "
+        f"{BACKGROUND_BIAS_M_S:g} m/s too northward, which looks just like a common heading bias. The figure is how much "
+        "of it ends up in the corrected winds, against the same run with sound backgrounds."
+    )
+    report.target("Background bias absorbed, with 60 AMDAR reports a cycle, %", absorbed[60], at_most=20, beside=f"{absorbed[0]:.0f} without anchors")
+
+
+def _triple_collocation(report: Report) -> None:
+    random, count = np.random.default_rng(105), 1844
+    planted_m_s, shared_m_s = np.array([1.283, 1.117, 1.685]), np.sqrt(0.827)
+    shares = np.array([1, 1, 0]) * shared_m_s
+    worst = []
+    for _ in range(100):
+        errors = random.normal(0, np.sqrt(planted_m_s**2 - shares**2), (count, 3)) + random.normal(size=(count, 1)) * shares
+        triplets = np.array([1, 1.011, 0.987]) * (random.normal(8, 11, (count, 1)) + errors) + [0, 0.082, -0.029]
+        triplets[np.arange(18), np.arange(18) % 3] += random.normal(0, 20, 18)
+        worst.append(100 * np.abs(triple_collocation(triplets, shared_m_s**2).sd / planted_m_s - 1).max())
+    report.text(f"Triple collocation on 100 draws of {count:,} triplets with the errors of the paper's table A2 and 1% of outliers.")
+    report.target("Worst error of a recovered deviation, %", float(max(worst)), at_most=10, beside=f"median draw: {np.median(worst):.1f}")

@@ -1,0 +1,71 @@
+"""How fast reports and frames become corrected winds."""
+
+import gzip
+import json
+import tempfile
+import time
+from pathlib import Path
+
+from qualification.report import Report
+from qualification.support.data import data_folder
+from qualification.support.fleet import CYCLE_S, Fleet, new_cycle
+from skybend.formats.mode_s.logs import Logs
+from skybend.winds.from_logs import results_from_logs
+
+TITLE = "Speed of the wind analysis"
+ORDER = 53
+
+REPORTS_A_DAY = 8_000_000
+FLYING = 1111  # with a report every 12 s
+CYCLES = 2
+
+
+def run(report: Report) -> None:
+    _national(report)
+    _from_frames(report)
+
+
+def _national(report: Report) -> None:
+    fleet, cycle = Fleet(FLYING + 1, seed=110, radius_m=700e3, interval_s=12.0), new_cycle()
+    reports, spent_s, left, planted = 0, 0.0, 0.0, 0.0
+    for number in range(CYCLES):
+        flown = fleet.fly(number)
+        began_s = time.process_time()
+        result, _, planted_m_s = flown.run(cycle)
+        cycle.state()
+        spent_s += time.process_time() - began_s
+        reports += len(flown.reports)
+        left += ((planted_m_s - result.winds["raw_m_s"] + result.winds["corrected_m_s"]) ** 2).sum()
+        planted += (planted_m_s**2).sum()
+    report.text(
+        f"A simulated national network: {FLYING + 1:,} aircraft over 1,000 km, {reports // CYCLES:,} reports in each of "
+        f"{CYCLES} cycles. The time is one core's, for checks, analysis, message and state. The correction removes "
+        f"{100 * (1 - left / planted):.0f}% of the planted variance."
+    )
+    speed = reports / spent_s / (REPORTS_A_DAY / 86_400)
+    report.target("Times real time at 8 million reports a day", speed, at_least=20, beside=f"{reports / spent_s:,.0f} reports a second")
+
+
+def _from_frames(report: Report) -> None:
+    source = data_folder() / "mode-s" / "toulouse-heathrow.jsonl.gz"
+    with gzip.open(source) as file:
+        lines = [json.loads(line) for line in file]
+    start_s, records = lines[0]["timestamp"], []
+    for line in lines:
+        frame = bytes.fromhex(line["frame"])
+        body = round((line["timestamp"] - start_s + 1) * 12e6).to_bytes(6) + b"\xff" + frame
+        records.append((b"\x1a2" if len(frame) == 7 else b"\x1a3") + body.replace(b"\x1a", b"\x1a\x1a"))
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        beast = Path(folder) / "flight.beast"
+        beast.write_bytes(b"".join(records))
+        for name, logs in (("JSON lines, gzipped", Logs([source])), ("Beast", Logs([beast], start_s))):
+            began_s = time.process_time()
+            reports = sum(result.message.fit.reports for result in results_from_logs(logs, new_cycle(), CYCLE_S))
+            spent_s = time.process_time() - began_s
+            rows.append((name, len(lines) / spent_s, reports / spent_s, reports / spent_s / (REPORTS_A_DAY / 86_400)))
+    report.text(
+        f"From raw frames to corrected winds on one core, for the real Toulouse flight, which has {len(lines) // reports} frames "
+        "for each report. In a network each station decodes its own frames."
+    )
+    report.table(("Log", "Frames a second", "Reports a second", "Times the national rate"), rows)
