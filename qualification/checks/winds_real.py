@@ -63,17 +63,24 @@ def _flight(report: Report) -> None:
     with_turns = _raw_winds(reports)
     report.text(
         f"One flight from Toulouse to Heathrow (xoolive/traffic) gives {len(winds):,} winds. Each layer's "
-        "median raw wind is set against a plain derivation from the same log: 8 kt from 281°, 29 kt from 268° "
-        "and 56 kt from 264°. The figure is the length of the vector difference. Nearly half of the lowest "
-        "layer is flown in turns, which the roll check of annex 1 removes, and that moves its median."
+        "median raw wind is set against a plain derivation from the same log: 8 kt from 281°, 29 kt from "
+        "268° and 56 kt from 264°. The figure is the length of the vector difference. Nearly half of the "
+        "lowest layer is flown in turns, which the roll check of annex 1 removes, and that moves its median."
     )
-    for name, miss, other in zip(LAYERS, _layer_misses_m_s(winds), _layer_misses_m_s(with_turns), strict=True):
-        report.target(f"Raw wind {name}, m/s off", miss, at_most=1.5, beside=f"{other:.2f} without the roll check")
-    apart_k = mach_temperatures(winds)[0] - layer_temperatures(winds)[0]
+    for name, miss, other in zip(
+        LAYERS, _layer_misses_m_s(winds), _layer_misses_m_s(with_turns), strict=True
+    ):
+        report.target(
+            f"Raw wind {name}, m/s off", miss, at_most=1.5, beside=f"{other:.2f} without the roll check"
+        )
+    climb_and_descent = np.array_split(winds, 2)
+    apart_k = np.array(
+        [mach_temperatures(part)[0] - layer_temperatures(part)[0] for part in climb_and_descent]
+    )
     report.text(
-        "Its two temperatures, from Mach number and from layer thickness, rest on different instruments. Over "
-        f"{np.isfinite(apart_k).sum()} levels the first minus the second has a mean of {np.nanmean(apart_k):.1f} K "
-        f"and a standard deviation of {np.nanstd(apart_k):.1f} K."
+        "Its two temperatures, from Mach number and from layer thickness, rest on different instruments. "
+        f"Over {np.isfinite(apart_k).sum()} levels of the climb and the descent, the first minus the second "
+        f"has a mean of {np.nanmean(apart_k):.1f} K and a standard deviation of {np.nanstd(apart_k):.1f} K."
     )
 
 
@@ -84,14 +91,18 @@ def _cycled(reports: AirReports, parameters: str) -> tuple[WindCycle, Records]:
 
 
 def _first_halves(reports: AirReports) -> Mask:
-    middle_s = {icao: np.median(reports["time_s"][reports["icao"] == icao]) for icao in np.unique(reports["icao"])}
+    middle_s = {
+        icao: np.median(reports["time_s"][reports["icao"] == icao]) for icao in np.unique(reports["icao"])
+    }
     return reports["time_s"] < np.array([middle_s[icao] for icao in reports["icao"]])
 
 
 def _departure_m_s(winds: Records, values_m_s: Array) -> float:
     """Return the RMS departure of a component from the mean of other aircraft's winds nearby."""
     place = cartesian_from_geodetic(winds["latitude_deg"], winds["longitude_deg"], 0.0) / NEAR_M
-    scaled = np.column_stack([place, winds["pressure_altitude_m"] / NEAR_ALTITUDE_M, winds["time_s"] / NEAR_S])
+    scaled = np.column_stack(
+        [place, winds["pressure_altitude_m"] / NEAR_ALTITUDE_M, winds["time_s"] / NEAR_S]
+    )
     pairs = cKDTree(scaled).query_pairs(1.0, p=np.inf, output_type="ndarray")
     one, other = np.vstack([pairs, pairs[:, ::-1]]).T
     gross = np.linalg.norm(winds["raw_m_s"][one] - winds["raw_m_s"][other], axis=1) > GROSS_M_S
@@ -114,17 +125,25 @@ def _fleet(report: Report) -> None:
         held = _raw_winds(reports[~fitted])
         row = [name, len(held), _departure_m_s(held, held["raw_m_s"])]
         for scheme in ("shared", "separate"):
-            row.append(_departure_m_s(held, corrected_m_s(held, _cycled(reports[fitted], scheme)[0].fleet, scheme)))
+            row.append(
+                _departure_m_s(held, corrected_m_s(held, _cycled(reports[fitted], scheme)[0].fleet, scheme))
+            )
         rows.append(row)
     report.text(
-        "One hour over Delft (junzis/meteo-particle-model), with no anchors. The parameters are fitted on one "
-        "part of the reports and applied to the rest. A departure here is a held-out wind minus the mean of "
-        "other aircraft's held-out winds within 25 km, 150 m and 10 minutes, so no fitted field enters it. It "
-        "holds the errors of both sides and the real difference of the wind. Figures are RMS of a component, in m/s."
+        "One hour over Delft (junzis/meteo-particle-model), with no anchors. The parameters are fitted on "
+        "one part of the reports and applied to the rest. A departure here is a held-out wind minus the "
+        "mean of other aircraft's held-out winds within 25 km, 150 m and 10 minutes, so no fitted field "
+        "enters it. It holds the errors of both sides and the real difference of the wind. Figures are RMS "
+        "of a component, in m/s."
     )
     report.table(("Fitted on", "Winds held out", "Raw", "Two shared parameters", "The paper's four"), rows)
     for name, _, raw, shared, _ in rows:
-        report.target(f"Fall of departures ({name}), %", 100 * (1 - shared / raw), at_least=10, beside="paper: 40 (4.5 to 2.7 m/s)")
+        report.target(
+            f"Fall of departures ({name}), %",
+            100 * (1 - shared / raw),
+            at_least=10,
+            beside="paper: 40 (4.5 to 2.7 m/s)",
+        )
     cycle, winds = _cycled(reports, "shared")
     figure = plot_departures(winds[analysed(winds)], aircraft_table(winds, cycle.fleet))
     report.figure(figure, "wind-departures", "The whole hour over Delft, against its own analysis")

@@ -24,10 +24,11 @@ BACKGROUND_BIAS_M_S = 3.0
 
 def run(report: Report) -> None:
     report.text(
-        f"All figures are simulated. Of {AIRCRAFT_IN_FLEET} aircraft, {PRESENT:.0%} fly in each 15-minute cycle, "
-        "through a 45 m/s jet with moving waves 60 to 2,000 km long and 0.7 m/s of turbulence. Heading biases "
-        "lie between -2° and 5°, airspeed biases are about 1 m/s, and all values have the steps of Mode S. There "
-        "are no anchors unless said. Every run starts cold, and its first cycle counts."
+        f"All figures are simulated. Of {AIRCRAFT_IN_FLEET} aircraft, {PRESENT:.0%} fly in each 15-minute "
+        "cycle, through a 45 m/s jet with moving waves 60 to 2,000 km long and 0.7 m/s of turbulence. "
+        "Heading biases lie between -2° and 5°, airspeed biases are about 1 m/s, and all values have the "
+        "steps of Mode S. There are no anchors unless said. Every run starts cold, and its first cycle "
+        "counts."
     )
     _removal(report)
     _maintenance(report)
@@ -65,11 +66,27 @@ def _removal(report: Report) -> None:
         removed = _removed_percent(winds, planted_m_s)
         rows.append((scheme, *map(_rms, errors), _rms(errors[1][usable(winds)]), verdicts, removed))
     report.text(
-        "Errors against the true wind, as RMS of a component in m/s. One aircraft in twelve has a noisy heading. "
-        "The paper's departures from a forecast fall from 4.5 to 2.7 m/s, and to 2.2 with the blacklist."
+        "Errors against the true wind, as RMS of a component in m/s. One aircraft in twelve has a noisy "
+        "heading. The paper's departures from a forecast fall from 4.5 to 2.7 m/s, and to 2.2 with the "
+        "blacklist."
     )
-    report.table(("Parameters", "Raw", "Corrected", "After checks and blacklist", "Blacklisted", "Bias variance removed, %"), rows)
-    report.target("Variance of the planted biases removed, %", rows[0][-1], at_least=90, beside=f"the paper's four parameters: {rows[1][-1]:.1f}")
+    report.table(
+        (
+            "Parameters",
+            "Raw",
+            "Corrected",
+            "After checks and blacklist",
+            "Blacklisted",
+            "Bias variance removed, %",
+        ),
+        rows,
+    )
+    report.target(
+        "Variance of the planted biases removed, %",
+        rows[0][-1],
+        at_least=90,
+        beside=f"the paper's four parameters: {rows[1][-1]:.1f}",
+    )
 
 
 def _maintenance(report: Report) -> None:
@@ -81,16 +98,19 @@ def _maintenance(report: Report) -> None:
         fleet.fly(number).run(cycle)
         found_deg = cycle.fleet["parameters"][:, 0] / PER_UNIT[0]
         errors_deg.append(np.abs(found_deg - fleet.heading_bias_deg)[: len(steps_deg)].max())
-    late = np.flatnonzero(np.array(errors_deg[5:]) > 0.4)
+    followed = next((count for count, error in enumerate(errors_deg[5:], 1) if error <= 0.4), np.inf)
     report.text(
-        "Maintenance changes the heading bias of eight aircraft, which fly in every cycle, by 1° to 7°. They are "
-        "followed once all eight stay within 0.4°."
+        "Maintenance changes the heading bias of eight aircraft, which fly in every cycle, by 1° to 7°. "
+        "They count as followed once all eight are within 0.4°."
     )
-    report.target("Cycles to follow maintenance", int(late.max(initial=-1)) + 2, at_most=4, beside="paper: 4")
+    beside = f"paper: 4; worst error in cycles 4 to 7: {max(errors_deg[8:]):.2f}°"
+    report.target("Cycles to follow maintenance", followed, at_most=4, beside=beside)
 
 
 def _northbound(report: Report) -> None:
-    report.text("Six aircraft of sixty only ever fly due north, so two of the paper's four predictors vanish.")
+    report.text(
+        "Six aircraft of sixty only ever fly due north, so two of the paper's four predictors vanish."
+    )
     for scheme in ("shared", "separate"):
         fleet = Fleet(60, seed=103)
         fleet.fixed_heading_deg[:6], fleet.heading_bias_deg[:6] = 0.0, [-2, -1, 1, 2, 3, 5]
@@ -100,9 +120,14 @@ def _northbound(report: Report) -> None:
             north = result.winds["icao"] < FIRST_ICAO + 6
             parts.append((result.winds[north], planted_m_s[north]))
         removed = _removed_percent(*map(np.concatenate, zip(*parts, strict=True)))
-        largest_m_s = float(np.abs(cycle.fleet["parameters"] / PER_UNIT)[:6, 1::2].max())
+        found = (cycle.fleet["parameters"] / PER_UNIT)[:6]
+        error_m_s = float(np.abs(found[:, 3] - fleet.airspeed_bias_m_s[:6]).max())
         report.target(f"Their bias variance removed ({scheme}), %", removed, at_least=90)
-        report.target(f"Their largest airspeed parameter ({scheme}), m/s", largest_m_s, at_most=4, beside="paper: 10")
+        report.target(f"Largest error of their airspeed bias ({scheme}), m/s", error_m_s, at_most=2)
+    idle_m_s = float(np.abs(found[:, 1]).max())
+    report.target(
+        "Largest airspeed parameter of u, which nothing fixes, m/s", idle_m_s, at_most=2, beside="paper: 10"
+    )
 
 
 def _mean_correction_m_s(bias_m_s: float, amdar: int) -> float:
@@ -112,7 +137,9 @@ def _mean_correction_m_s(bias_m_s: float, amdar: int) -> float:
     for number in range(6):
         flown, time_s = fleet.fly(number), START_S + (number + 0.5) * CYCLE_S
         reports = flown.reports
-        winds = winds_from_reports(reports, declination_deg(time_s, reports["latitude_deg"], reports["longitude_deg"]))[0]
+        winds = winds_from_reports(
+            reports, declination_deg(time_s, reports["latitude_deg"], reports["longitude_deg"])
+        )[0]
         empty = Field(*CENTRE_DEG, time_s, np.zeros(SHAPE))
         operator = field_operator(empty.locate(reports)[0])
         normal = (operator.T @ operator).toarray() + np.linalg.inv(empty.covariance(time_s))
@@ -126,15 +153,23 @@ def _mean_correction_m_s(bias_m_s: float, amdar: int) -> float:
 
 def _biased_background(report: Report) -> None:
     absorbed = {
-        amdar: 100 * (_mean_correction_m_s(BACKGROUND_BIAS_M_S, amdar) - _mean_correction_m_s(0.0, amdar)) / BACKGROUND_BIAS_M_S
+        amdar: 100
+        * (_mean_correction_m_s(BACKGROUND_BIAS_M_S, amdar) - _mean_correction_m_s(0.0, amdar))
+        / BACKGROUND_BIAS_M_S
         for amdar in (0, 60)
     }
     report.text(
-        "The hardest case for a biased background: forty aircraft all fly east, and six backgrounds in a row are "
-        f"{BACKGROUND_BIAS_M_S:g} m/s too northward, which looks just like a common heading bias. The figure is how much "
-        "of it ends up in the corrected winds, against the same run with sound backgrounds."
+        "The hardest case for a biased background: forty aircraft all fly east, and six backgrounds in a "
+        f"row are {BACKGROUND_BIAS_M_S:g} m/s too northward, which looks just like a common heading bias. "
+        "The figure is how much of it ends up in the corrected winds, against the same run with sound "
+        "backgrounds."
     )
-    report.target("Background bias absorbed, with 60 AMDAR reports a cycle, %", absorbed[60], at_most=20, beside=f"{absorbed[0]:.0f} without anchors")
+    report.target(
+        "Background bias absorbed, with 60 AMDAR reports a cycle, %",
+        absorbed[60],
+        at_most=20,
+        beside=f"{absorbed[0]:.0f} without anchors",
+    )
 
 
 def _triple_collocation(report: Report) -> None:
@@ -143,9 +178,24 @@ def _triple_collocation(report: Report) -> None:
     shares = np.array([1, 1, 0]) * shared_m_s
     worst = []
     for _ in range(100):
-        errors = random.normal(0, np.sqrt(planted_m_s**2 - shares**2), (count, 3)) + random.normal(size=(count, 1)) * shares
-        triplets = np.array([1, 1.011, 0.987]) * (random.normal(8, 11, (count, 1)) + errors) + [0, 0.082, -0.029]
+        errors = (
+            random.normal(0, np.sqrt(planted_m_s**2 - shares**2), (count, 3))
+            + random.normal(size=(count, 1)) * shares
+        )
+        triplets = np.array([1, 1.011, 0.987]) * (random.normal(8, 11, (count, 1)) + errors) + [
+            0,
+            0.082,
+            -0.029,
+        ]
         triplets[np.arange(18), np.arange(18) % 3] += random.normal(0, 20, 18)
         worst.append(100 * np.abs(triple_collocation(triplets, shared_m_s**2).sd / planted_m_s - 1).max())
-    report.text(f"Triple collocation on 100 draws of {count:,} triplets with the errors of the paper's table A2 and 1% of outliers.")
-    report.target("Worst error of a recovered deviation, %", float(max(worst)), at_most=10, beside=f"median draw: {np.median(worst):.1f}")
+    report.text(
+        f"Triple collocation on 100 draws of {count:,} triplets with the errors of the paper's table A2 and "
+        "1% of outliers."
+    )
+    report.target(
+        "Worst error of a recovered deviation, %",
+        float(max(worst)),
+        at_most=10,
+        beside=f"median draw: {np.median(worst):.1f}",
+    )

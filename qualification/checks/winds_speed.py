@@ -38,12 +38,17 @@ def _national(report: Report) -> None:
         left += ((planted_m_s - result.winds["raw_m_s"] + result.winds["corrected_m_s"]) ** 2).sum()
         planted += (planted_m_s**2).sum()
     report.text(
-        f"A simulated national network: {FLYING + 1:,} aircraft over 1,000 km, {reports // CYCLES:,} reports in each of "
-        f"{CYCLES} cycles. The time is one core's, for checks, analysis, message and state. The correction removes "
-        f"{100 * (1 - left / planted):.0f}% of the planted variance."
+        f"A simulated national network: {FLYING + 1:,} aircraft over 1,000 km, {reports // CYCLES:,} reports "
+        f"in each of {CYCLES} cycles. The time is one core's, for checks, analysis, message and state. The "
+        f"correction removes {100 * (1 - left / planted):.0f}% of the planted variance."
     )
     speed = reports / spent_s / (REPORTS_A_DAY / 86_400)
-    report.target("Times real time at 8 million reports a day", speed, at_least=20, beside=f"{reports / spent_s:,.0f} reports a second")
+    report.target(
+        "Times real time at 8 million reports a day",
+        speed,
+        at_least=20,
+        beside=f"{reports / spent_s:,.0f} reports a second",
+    )
 
 
 def _from_frames(report: Report) -> None:
@@ -61,11 +66,15 @@ def _from_frames(report: Report) -> None:
         beast.write_bytes(b"".join(records))
         for name, logs in (("JSON lines, gzipped", Logs([source])), ("Beast", Logs([beast], start_s))):
             began_s = time.process_time()
-            reports = sum(result.message.fit.reports for result in results_from_logs(logs, new_cycle(), CYCLE_S))
+            reports = sum(
+                result.message.fit.reports for result in results_from_logs(logs, new_cycle(), CYCLE_S)
+            )
             spent_s = time.process_time() - began_s
-            rows.append((name, len(lines) / spent_s, reports / spent_s, reports / spent_s / (REPORTS_A_DAY / 86_400)))
+            rows.append(
+                (name, len(lines) / spent_s, reports / spent_s, reports / spent_s / (REPORTS_A_DAY / 86_400))
+            )
     report.text(
-        f"From raw frames to corrected winds on one core, for the real Toulouse flight, which has {len(lines) // reports} frames "
-        "for each report. In a network each station decodes its own frames."
+        "From raw frames to corrected winds on one core, for the real Toulouse flight, which has "
+        f"{len(lines) // reports} frames for each report. In a network each station decodes its own frames."
     )
     report.table(("Log", "Frames a second", "Reports a second", "Times the national rate"), rows)

@@ -15,7 +15,7 @@ from retrieval.estimation import Estimate, estimate
 from retrieval.winds.bias import bias_m_s, sum_by_aircraft
 from retrieval.winds.field import sparse_rows
 
-_COLUMNS_AT_ONCE = 500
+PROBES = 256
 
 
 @dataclass(frozen=True)
@@ -102,16 +102,14 @@ def _settle(problem: Problem, departures_m_s: Array, weight: Array, prior_varian
 
 
 def _explained_share(errors: SharedErrors, biases: Matrix, operator: Matrix, covariance: Array) -> Array:
-    """Return the share of each parameter's variance that the data remove, the field being uncertain too."""
-    count = biases.shape[1]
-    columns = sparse.csc_array(biases)
-    field_known = np.concatenate(
-        [
-            np.diagonal(errors.shared(columns[:, first : first + _COLUMNS_AT_ONCE]), -first).copy()
-            for first in range(0, count, _COLUMNS_AT_ONCE)
-        ]
-    )
-    sensitivity = errors.shared(operator)[:count]
-    return np.asarray(
-        np.clip(field_known - np.sum(sensitivity @ covariance * sensitivity, axis=1), 1e-9, 1 - 1e-9)
-    )
+    """Return the share of each parameter's variance that the data remove, the field being uncertain too.
+
+    This is the diagonal of an inverse, and exact for up to PROBES parameters. In a larger fleet several
+    share a probe, which adds their small correlations to it.
+    """
+    each = np.arange(biases.shape[1])
+    probes = sparse_rows(np.ones((len(each), 1)), each % PROBES, min(PROBES, len(each)))
+    field_known = errors.shared(biases @ probes)[each, each % PROBES]
+    sensitivity = errors.shared(operator)[each]
+    share = field_known - np.sum(sensitivity @ covariance * sensitivity, axis=1)
+    return np.asarray(np.clip(share, 1e-4, 1 - 1e-4))
