@@ -157,14 +157,13 @@ def retrieve_adjoint(
 ) -> AdjointFit:
     """Return the profile that brings the rays nearest their aircraft, and is nowhere below `dry`.
 
-    The rays come in a shuffled order, and the result is the mean over the last pass. Otherwise it
-    would follow whichever aircraft happened to come last.
+    The result is the mean over the last pass, lest it follow whichever aircraft happened to come last.
     """
     rays, path, layers = _prepared(launches, target_rise_m, STEP_M)
     state = np.zeros((3, len(rise_m)))
     state[0], floor = np.log1p(1e-6 * first_guess), np.log1p(1e-6 * dry)
-    random, profiles = np.random.default_rng(0), []
+    profiles = []
     for done in range(PASSES):
-        average = _descend(state, floor, rise_m, random.permutation(rays), done * len(rays), path, layers)
+        average = _descend(state, floor, rise_m, rays, done * len(rays), path, layers)
         profiles.append(1e6 * np.expm1(average))
     return AdjointFit(profiles[-1], bool(np.sqrt(np.mean((profiles[-1] - profiles[-2]) ** 2)) < _SETTLED))

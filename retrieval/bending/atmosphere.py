@@ -22,27 +22,30 @@ class Shape:
     """The constants of the physical background, from `python -m qualification.fit_background`."""
 
     # How the surface's departure from the climate's temperature carries upwards.
-    shallow_m: float = 700.0
-    deep_share: float = 0.5
-    reversal_m: float = 12_000.0
+    temperature_shallow_m: float = 1060.0
+    temperature_deep_share: float = 0.568
+    temperature_reversal_m: float = 15300.0
     # Vapour falls off from the surface value, and gives way to a usual relative humidity.
-    wet_scale_m: float = 2500.0
-    moist_depth_m: float = 2500.0
-    free_humidity: float = 0.35
+    wet_scale_m: float = 4940.0
+    moist_depth_m: float = 2320.0
+    free_humidity: float = 0.378
     # The errors of temperature.
-    temperature_sd_k: float = 4.0
-    temperature_sd_growth: float = 1.0
-    temperature_length: float = 2.0
-    temperature_smooth_share: float = 0.5
+    temperature_sd_k: float = 2.44
+    temperature_sd_growth: float = 4.57
+    temperature_length: float = 0.614
+    temperature_smooth_length: float = 0.404
+    temperature_stretch_m: float = 646.0  # Correlations reach further with height above this.
+    temperature_smooth_share: float = 0.971
     # The errors of the wet part, as a share of a mean of itself and of its value at saturation.
-    wet_sd: float = 0.35
-    wet_sd_at_surface: float = 0.2
-    wet_sd_depth_m: float = 1000.0
-    saturation_share: float = 0.5
-    wet_length: float = 0.8
-    wet_smooth_length: float = 0.3
-    wet_smooth_share: float = 0.5
-    stretch_m: float = 1000.0  # Correlations reach further with height, in proportion above this.
+    wet_sd: float = 0.404
+    wet_sd_at_surface: float = 0.269
+    wet_sd_depth_m: float = 769.0
+    wet_sd_knee: float = 50.6  # Past this, warmth adds little to the error.
+    saturation_share: float = 0.925
+    wet_length: float = 1.67
+    wet_smooth_length: float = 0.0777
+    wet_smooth_share: float = 0.258
+    wet_stretch_m: float = 3290.0
 
 
 SHAPE = Shape()
@@ -127,12 +130,8 @@ def usual_surface(site: Site, climate_k: Array) -> Surface:
     return Surface(pressure_hpa, temperature_k, vapour_hpa, np.inf)
 
 
-def physical_air(site: Site, climate_k: Array, surface: Surface, shape: Shape = SHAPE) -> Air:
-    """Return the likeliest air above these surface values."""
-    deep = np.maximum(1 - (_ABOVE_M / shape.reversal_m) ** 2, -0.5)
-    carried = (1 - shape.deep_share) * np.exp(-_ABOVE_M / shape.shallow_m) + shape.deep_share * deep
-    temperature_k = climate_k + carried * (surface.temperature_k - climate_k[STATION])
-
+def physical_wet(temperature_k: Array, surface: Surface, shape: Shape = SHAPE) -> Array:
+    """Return the likeliest wet part in air of this temperature."""
     saturated = saturated_wet(temperature_k)
     moist = air.wet_refractivity(surface.vapour_hpa, surface.temperature_k) * np.exp(
         -RISE_M / shape.wet_scale_m
@@ -140,7 +139,18 @@ def physical_air(site: Site, climate_k: Array, surface: Surface, shape: Shape = 
     near_surface = np.exp(-((_ABOVE_M / shape.moist_depth_m) ** 2))
     wet = near_surface * np.minimum(moist, saturated) + (1 - near_surface) * shape.free_humidity * saturated
     # The stratosphere is dry, however warm.
-    wet = np.where(temperature_k > np.minimum.accumulate(temperature_k), np.minimum.accumulate(wet), wet)
+    return np.where(temperature_k > np.minimum.accumulate(temperature_k), np.minimum.accumulate(wet), wet)
+
+
+def physical_air(site: Site, climate_k: Array, surface: Surface, shape: Shape = SHAPE) -> Air:
+    """Return the likeliest air above these surface values."""
+    deep = np.maximum(1 - (_ABOVE_M / shape.temperature_reversal_m) ** 2, -0.5)
+    carried = (1 - shape.temperature_deep_share) * np.exp(
+        -_ABOVE_M / shape.temperature_shallow_m
+    ) + shape.temperature_deep_share * deep
+    temperature_k = climate_k + carried * (surface.temperature_k - climate_k[STATION])
+
+    wet = physical_wet(temperature_k, surface, shape)
     return hydrostatic_air(site, surface.pressure_hpa, temperature_k, wet)
 
 
@@ -154,8 +164,13 @@ def _correlation(stretch_m: float, length: float, smooth_length: float, smooth_s
 def temperature_covariance(shape: Shape = SHAPE) -> Array:
     """Return the covariance of the physical temperature's errors, before the surface's is known."""
     sd_k = shape.temperature_sd_k * shape.temperature_sd_growth ** (np.minimum(_ABOVE_M, 12_000) / 10_000)
-    length, share = shape.temperature_length, shape.temperature_smooth_share
-    return np.asarray(np.outer(sd_k, sd_k) * _correlation(20_000.0, length, length / 4, share))
+    correlation = _correlation(
+        shape.temperature_stretch_m,
+        shape.temperature_length,
+        shape.temperature_smooth_length,
+        shape.temperature_smooth_share,
+    )
+    return np.asarray(np.outer(sd_k, sd_k) * correlation)
 
 
 def wet_covariance(state: Air, shape: Shape = SHAPE) -> Array:
@@ -164,9 +179,10 @@ def wet_covariance(state: Air, shape: Shape = SHAPE) -> Array:
     wet = np.clip(state.wet, 0.1 * saturated, saturated)
     low = np.exp(-_DISTANCE_M / shape.wet_sd_depth_m)
     size = wet ** (1 - shape.saturation_share) * saturated**shape.saturation_share
+    size /= np.hypot(1, size / shape.wet_sd_knee)
     sd = size * (low * shape.wet_sd_at_surface + (1 - low) * shape.wet_sd)
     correlation = _correlation(
-        shape.stretch_m, shape.wet_length, shape.wet_smooth_length, shape.wet_smooth_share
+        shape.wet_stretch_m, shape.wet_length, shape.wet_smooth_length, shape.wet_smooth_share
     )
     return np.asarray(np.outer(sd, sd) * correlation)
 

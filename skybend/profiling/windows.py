@@ -50,16 +50,16 @@ def read_joined(paths: Sequence[Path], settings: Settings, start_s: float | None
 def split_windows(observations: ObservationFile, window_s: float | None) -> list[Window]:
     """Return one window for all the observations, or every clock-aligned one from the first to the last."""
     time_s = observations.records["time_s"]
-    order = np.argsort(time_s, kind="stable")
     first_s, last_s = (float(time_s.min()), float(time_s.max())) if len(time_s) else (0.0, 0.0)
     if window_s is None:
-        return [Window(math.floor(first_s), math.floor(last_s) + 1, order)]
+        return [Window(math.floor(first_s), math.floor(last_s) + 1, np.arange(len(time_s)))]
     first, last = int(first_s // window_s), int(last_s // window_s)
     if last - first >= MAX_WINDOWS:
         raise InputError(
             f"--window: the observations span {last - first + 1} windows; the limit is {MAX_WINDOWS}"
         )
     edges_s = window_s * np.arange(first, last + 2, dtype=float)
+    order = np.argsort(time_s, kind="stable")
     parts = np.split(order, np.searchsorted(time_s[order], edges_s[1:-1]))
     return [
         Window(start_s, start_s + window_s, rows)
