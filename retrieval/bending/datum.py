@@ -6,7 +6,7 @@ share it. One whose gap is short by the geoid's height counts from sea level.
 
 import numpy as np
 
-from retrieval.arrays import Array
+from retrieval.arrays import Array, Mask
 from retrieval.bending.geometry import USUAL_SEA_LEVEL_LOG_ODDS, Sightings
 from retrieval.bending.tracks import east_north_m, group_mean, label_cells
 
@@ -30,30 +30,52 @@ def sea_level_log_odds(replies: Sightings, pressure_altitude_m: Array, geoid_m: 
     seen = replies[known]
     gap_m = group_mean(track, seen["rise_m"] - pressure_altitude_m[known])
     gap_m -= np.median(gap_m)
-    places = (group_mean(track, part) for part in (*east_north_m(seen), seen["rise_m"]))
-    precision = np.linalg.inv(_gap_covariance(*places))
+    plane, curved = _gap_covariances(
+        *(group_mean(track, part) for part in (*east_north_m(seen), seen["rise_m"]))
+    )
+    precision: Array = np.asarray(np.linalg.inv(plane + curved))
     # An aircraft with a faulty altimeter would drag its neighbours: it is left to itself.
     faulty = np.abs(precision @ gap_m) / np.diag(precision) > abs(geoid_m) + 5 / np.sqrt(np.diag(precision))
-    precision = np.linalg.inv(np.linalg.inv(precision) + np.diag(faulty * _SURFACE_SD_M**2))
-    from_sea = np.zeros(len(gap_m), bool)
-    for _ in range(len(gap_m) + 1):
-        misfit = precision @ (gap_m + geoid_m * from_sea) - np.diag(precision) * geoid_m * from_sea
-        odds = USUAL_SEA_LEVEL_LOG_ODDS - geoid_m * misfit - geoid_m**2 * np.diag(precision) / 2
-        gain = np.where(from_sea, -odds, odds)
-        if gain.max() <= 0:
-            break
-        from_sea[np.argmax(gain)] ^= True
+    plane += np.diag(faulty * _SURFACE_SD_M**2)
+    precision = np.asarray(np.linalg.inv(plane + curved))
+
+    def cost(from_sea: Mask) -> float:
+        mended_m = gap_m + geoid_m * from_sea
+        return float(mended_m @ precision @ mended_m / 2 - USUAL_SEA_LEVEL_LOG_ODDS * from_sea.sum())
+
+    # A curved surface can pass through a cluster of sea-level aircraft, so a plane gives a second start.
+    starts = (
+        np.zeros(len(gap_m), bool),
+        np.sign(geoid_m) * np.linalg.solve(plane, gap_m) * _ALTIMETER_SD_M**2 < -abs(geoid_m) / 4,
+    )
+    odds = min(
+        (_settled_odds(start, gap_m, precision, geoid_m) for start in starts), key=lambda odds: cost(odds > 0)
+    )
     log_odds[known] = np.clip(odds, -_SUREST_LOG_ODDS, _SUREST_LOG_ODDS)[track]
     return log_odds
 
 
-def _gap_covariance(east_m: Array, north_m: Array, rise_m: Array) -> Array:
+def _settled_odds(start: Mask, gap_m: Array, precision: Array, geoid_m: float) -> Array:
+    """Change one datum at a time while that helps. Return each aircraft's ln odds, given the others'."""
+    from_sea, own = start.copy(), np.diag(precision)
+    for _ in range(2 * len(gap_m)):
+        misfit = precision @ (gap_m + geoid_m * from_sea) - own * geoid_m * from_sea
+        odds = USUAL_SEA_LEVEL_LOG_ODDS - geoid_m * misfit - geoid_m**2 * own / 2
+        gain = np.where(from_sea, -odds, odds)
+        if gain.max() <= 0:
+            break
+        from_sea[np.argmax(gain)] ^= True
+    return np.asarray(odds)
+
+
+def _gap_covariances(east_m: Array, north_m: Array, rise_m: Array) -> tuple[Array, Array]:
+    """Return the gaps' covariance from a plane and the altimeters, and that from curvature."""
     level_m2 = np.subtract.outer(east_m, east_m) ** 2 + np.subtract.outer(north_m, north_m) ** 2
     apart = level_m2 / _CURVED_LEVEL_M**2 + (np.subtract.outer(rise_m, rise_m) / _CURVED_RISE_M) ** 2
-    return np.asarray(
+    plane = (
         _SURFACE_SD_M**2
         + _SLOPE_SD**2 * (np.outer(east_m, east_m) + np.outer(north_m, north_m))
         + _THICKNESS_SD**2 * np.outer(rise_m, rise_m)
-        + _CURVED_SD_M**2 * np.exp(-apart / 2)
         + _ALTIMETER_SD_M**2 * np.eye(len(rise_m))
     )
+    return plane, _CURVED_SD_M**2 * np.exp(-apart / 2)

@@ -10,10 +10,13 @@ import numpy as np
 
 from retrieval.arrays import Array, Indices
 
-_AZIMUTH_STEP_DEG = 0.25
-_MOST_AZIMUTHS = 241
-_ELEVATION_DEG = np.linspace(-1.0, 3.0, 81)
+_AZIMUTH_STEP_DEG = 0.2
+_MOST_AZIMUTHS = 301
+_ELEVATION_DEG = np.linspace(-1.0, 3.0, 101)
 _SMOOTH_DEGREE = 3  # Polynomials in elevation up to this one count as refraction.
+_UNLEARNT_SHAPES = 24  # down to ripples of a third of a degree
+_WHOLE_SHARE = 0.05  # of the whole pattern, for each shape
+_ELEVATION_SHARE = 0.6  # of its mean over azimuth
 _REPLIES_FOR_A_VISIT = 1.0
 _PRIOR_VISITS = 1.0
 _MOST_VISITS = 100.0  # Old visits fade, so the pattern follows the seasons' foliage.
@@ -47,6 +50,19 @@ class EchoPattern:
         node, weight = self._corners(turn_deg, elevation_deg)
         return np.asarray(np.sum(self.value_deg.ravel()[node] * weight, axis=0))
 
+    def unlearnt_deg(self, elevation_deg: Array) -> Array:
+        """Return the likely echoes that are the same at all azimuths, and so pass for refraction.
+
+        Each column is an independent error of size 1, shared by all the angles. They are larger where
+        the pattern ripples with elevation alone, as over flat ground.
+        """
+        weight = self.visits + 1e-9
+        whole = np.average(self.value_deg**2, weights=weight)
+        by_elevation = np.average(np.average(self.value_deg, 0, weight) ** 2, weights=weight.sum(axis=0))
+        size_deg = self.trust * np.sqrt(_WHOLE_SHARE**2 * whole + _ELEVATION_SHARE**2 * by_elevation)
+        turns = np.interp(elevation_deg, _ELEVATION_DEG[[0, -1]], [0, 1])
+        return np.asarray(size_deg * np.cos(np.pi * np.outer(turns, np.arange(_UNLEARNT_SHAPES))))
+
     def taught(self, turn_deg: Array, elevation_deg: Array, residual_deg: Array) -> "EchoPattern":
         """Return the pattern after one more window, from residuals that still hold all of the echoes."""
         node, weight = self._corners(turn_deg, elevation_deg)
@@ -58,7 +74,9 @@ class EchoPattern:
         )
         # However many replies pass a node in a window, they share their errors: it is one visit at most.
         visits = self.visits + replies / (replies + _REPLIES_FOR_A_VISIT)
-        value_deg = self.value_deg + total / (replies + _REPLIES_FOR_A_VISIT) / (visits + _PRIOR_VISITS)
+        # Twice a running mean's gain, since interpolation passes only a part of the finest ripples.
+        gain = 2 / (visits + 2 * _PRIOR_VISITS)
+        value_deg = self.value_deg + gain * total / (replies + _REPLIES_FOR_A_VISIT)
         return replace(
             self,
             value_deg=_without_refraction(value_deg, visits),
@@ -82,7 +100,7 @@ class EchoPattern:
 
 def _without_refraction(value_deg: Array, visits: Array) -> Array:
     known = visits / (visits + _PRIOR_VISITS)
-    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, visits.shape[1]), _SMOOTH_DEGREE)
+    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(_ELEVATION_DEG)), _SMOOTH_DEGREE)
     normal = basis.T @ (np.sum(known * visits, axis=0)[:, None] * basis)
     smooth = basis @ np.linalg.lstsq(normal, basis.T @ np.sum(visits * value_deg, axis=0), rcond=1e-10)[0]
     return np.asarray(value_deg - known * smooth)

@@ -27,6 +27,11 @@ class Noise:
     height_m: float = 5.0
     prior_scale: float = 1.0  # how much larger than stated the prior's errors are
 
+    @property
+    def total_deg(self) -> float:
+        """The three errors of angle together."""
+        return math.hypot(self.own_deg, self.along_deg, self.aircraft_deg)
+
 
 _LEAST = Noise(2e-4, 1e-4, 5.0, 5e-5, 0.3, 0.6)
 _MOST = Noise(0.5, 0.5, 300.0, 0.5, 200.0, 3.0)

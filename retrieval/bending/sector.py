@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval.arrays import Array, Indices, Mask
+from retrieval.bending.calibration import HIGH_DEG
 from retrieval.bending.echoes import EchoPattern
 from retrieval.bending.geometry import Sightings, Site, arc_rad, arrival_deg, sight_sine, turn_deg
 from retrieval.bending.instrument import Instrument, Resolved
@@ -16,6 +17,9 @@ from retrieval.bending.variational import Analysis, Problem, analyse
 from retrieval.errors import RetrievalError
 
 MOST_SEGMENTS = 5000
+LEAST_SEGMENTS = 4
+
+_INCOHERENT_FRINGES = 0.15  # Phases that are only noise scatter by 0.29 of a fringe.
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,11 @@ class Scene:
     height_sd_m: float
     instrument: Instrument
     high: Sightings  # segments of high aircraft at any azimuth, which calibrate the instrument
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether there are enough high aircraft. To low ones, an offset looks like refraction."""
+        return len(self.high) >= LEAST_SEGMENTS
 
 
 @dataclass(frozen=True)
@@ -68,14 +77,26 @@ def in_track_order(segments: Sightings) -> Indices:
     return np.lexsort((segments["along_s"], segments["track"]))
 
 
-def analyse_resolved(scene: Scene, resolved: Resolved, prior: Gaussian) -> Analysis:
+def analyse_resolved(
+    scene: Scene, resolved: Resolved, prior: Gaussian, pattern: EchoPattern | None = None
+) -> Analysis:
     """Return the analysis of those segments whose fringe is sure."""
     if not resolved.sure.any():
         raise RetrievalError("no fringe is sure")
     segments, term_deg = resolved.segments[resolved.sure], resolved.term_deg[resolved.sure]
-    return analyse(
-        Problem(segments, prior, scene.height_sd_m, scene.site.geoid_m, scene.instrument.errors, term_deg)
+    shared_deg = np.zeros((len(segments), 0))
+    if pattern is not None and pattern.trust:
+        angle_deg = arrival_deg(segments)
+        shared_deg = pattern.unlearnt_deg(angle_deg) * (angle_deg < HIGH_DEG)[:, None]
+    errors = scene.instrument.errors
+    analysis = analyse(
+        Problem(segments, prior, scene.height_sd_m, scene.site.geoid_m, errors, term_deg, shared_deg)
     )
+    if analysis.noise.total_deg > _INCOHERENT_FRINGES * np.degrees(scene.instrument.fringe):
+        raise RetrievalError(
+            "the phases do not follow the aircraft: check the channels, baseline_m and phase_offset_rad"
+        )
+    return analysis
 
 
 class Sector:
@@ -96,12 +117,12 @@ class Sector:
 
         resolved = scene.instrument.resolve(joined[order], prior)
         echo_deg = self._remove_echoes(resolved, own, pattern)
-        analysis = analyse_resolved(scene, resolved, prior)
+        analysis = analyse_resolved(scene, resolved, prior, pattern)
         if not resolved.sure.all():  # The new profile may settle fringes that the prior left open.
             again = scene.instrument.resolve(joined[order], analysis.profile)
             if again.sure.sum() > resolved.sure.sum():
                 resolved, echo_deg = again, self._remove_echoes(again, own, pattern)
-                analysis = analyse_resolved(scene, resolved, prior)
+                analysis = analyse_resolved(scene, resolved, prior, pattern)
         return self._solution(scene, resolved, analysis, own, echo_deg)
 
     def _remove_echoes(self, resolved: Resolved, own: Indices, pattern: EchoPattern) -> Array:

@@ -1,7 +1,8 @@
 """The variational retrieval: the profile, and all else that moves the angles, solved together.
 
-The state is refractivity on the levels, the error of the station's height, and any terms of the
-instrument. Each round estimates the errors, screens the segments and solves again.
+The state is refractivity on the levels, the error of the station's height, any terms of the
+instrument, and any errors that all the angles share. Each round estimates the sizes of the errors,
+screens the segments and solves again.
 """
 
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ class Problem:
     geoid_m: float
     instrument: Gaussian
     instrument_deg: Array  # the change of each angle with each term
+    shared_deg: Array  # and with each of any further errors of size 1
 
 
 @dataclass(frozen=True)
@@ -75,11 +77,13 @@ class _Search:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        count = len(problem.segments)
+        count, shared = problem.shared_deg.shape
         self._observed = arrival_deg(problem.segments)
-        self._background = np.concatenate([problem.prior.mean, [0.0], problem.instrument.mean])
+        self._background = np.concatenate(
+            [problem.prior.mean, [0.0], problem.instrument.mean, np.zeros(shared)]
+        )
         self._other_covariance = linalg.block_diag(
-            problem.station_height_sd_m**2, problem.instrument.covariance
+            problem.station_height_sd_m**2, problem.instrument.covariance, np.eye(shared)
         )
         self._geoid_m = problem.geoid_m if abs(problem.geoid_m) >= _LEAST_GEOID_M else 0.0
         self._from_sea = (problem.segments["sea_level_log_odds"] > _SURE_LOG_ODDS) & bool(self._geoid_m)
@@ -94,7 +98,9 @@ class _Search:
         usual_deg = usual_arrival_deg(segments)
         rays = aim(self.state[:LEVELS], segments, np.clip(self._observed, usual_deg - 1, usual_deg + 1))
         self._rays = rays
-        self._other = np.column_stack([-rays.per_metre, self._problem.instrument_deg])
+        self._other = np.column_stack(
+            [-rays.per_metre, self._problem.instrument_deg, self._problem.shared_deg]
+        )
 
     def _other_deg(self, state: Array) -> Array:
         return np.asarray(
@@ -195,7 +201,7 @@ class _Search:
 
     def analysis(self, result: Estimate) -> Analysis:
         """Return the last round's result."""
-        terms = slice(LEVELS + 1, None)
+        terms = slice(LEVELS + 1, LEVELS + 1 + len(self._problem.instrument.mean))
         return Analysis(
             Gaussian(result.state[:LEVELS], result.covariance[:LEVELS, :LEVELS]),
             self._noise.prior_scale * self._problem.prior.sd,

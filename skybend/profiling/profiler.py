@@ -15,7 +15,7 @@ from retrieval.bending.fringes import fringe_of
 from retrieval.bending.geometry import Sightings, turn_deg, usual_arrival_deg
 from retrieval.bending.instrument import Instrument
 from retrieval.bending.prior import Gaussian
-from retrieval.bending.sector import Scene, Sector, Solution, analyse_resolved, in_track_order
+from retrieval.bending.sector import LEAST_SEGMENTS, Scene, Sector, Solution, analyse_resolved, in_track_order
 from retrieval.bending.segments import average_along_tracks
 from retrieval.bending.temperatures import Temperatures
 from retrieval.bending.variational import Analysis
@@ -36,7 +36,7 @@ __all__ = ["Profiler", "SectorProfile", "lasting_state", "rejected_profiles"]
 log = logging.getLogger(__name__)
 
 _MOST_HIGH_SEGMENTS = 800
-_LEAST_SEGMENTS = 4
+_REMEMBERED_SD_DEG = 0.03  # With no high aircraft, the offset must be known this well beforehand.
 _NUMERICAL_FAILURES = (ValueError, ArithmeticError)  # These include RetrievalError and LinAlgError.
 
 
@@ -132,7 +132,7 @@ class Profiler:
         reason = Flag.TOO_FEW_OBSERVATIONS
         if (
             sector.count >= self._settings.retrieval.min_observations
-            and len(sector.segments) >= _LEAST_SEGMENTS
+            and len(sector.segments) >= LEAST_SEGMENTS
         ):
             try:
                 return self._retrieve(heading, sector, scene, chosen)
@@ -140,9 +140,7 @@ class Profiler:
                 log.warning("sector %s: the retrieval failed: %s", heading.span.name, error)
                 reason = Flag.RETRIEVAL_FAILED
         fit = Fit(observations=sector.count, aircraft=sector.aircraft)
-        calibration = self._summary(
-            scene.instrument, scene.instrument.calibration or self._memory.calibration()
-        )
+        calibration = self._summary(scene, scene.instrument.calibration or self._memory.calibration())
         return rejected(heading, [reason], fit, calibration), None
 
     def _retrieve(
@@ -159,7 +157,7 @@ class Profiler:
             variational_profile(solution, chosen, prior) if variational else adjoint_profile(solution, chosen)
         )
         echo_rms_deg = float(np.sqrt(np.mean(solution.echo_deg**2)))
-        calibration = self._summary(scene.instrument, solution.instrument.calibration, echo_rms_deg)
+        calibration = self._summary(scene, solution.instrument.calibration, echo_rms_deg)
         result = published(heading, solution, retrieved, background, calibration)
 
         if variational and not {Flag.POOR_FIT, Flag.UNCALIBRATED} & set(result.message.flags):
@@ -169,27 +167,28 @@ class Profiler:
         return result, solution
 
     def _summary(
-        self, instrument: Instrument, calibration: Calibration | None, echo_rms_deg: float = 0.0
+        self, scene: Scene, calibration: Calibration | None, echo_rms_deg: float = 0.0
     ) -> CalibrationSummary | None:
-        if np.isinf(instrument.fringe):
+        if np.isinf(scene.instrument.fringe):
             return None
         given = self._settings.interferometer.phase_offset_rad is not None
-        return calibration_summary(self._settings, None if given else calibration, echo_rms_deg)
+        summary = calibration_summary(self._settings, None if given else calibration, echo_rms_deg)
+        expected = scene.instrument.calibration
+        if expected is None or scene.calibrates or np.degrees(expected.terms.sd[-1]) < _REMEMBERED_SD_DEG:
+            return summary
+        return summary.model_copy(update={"calibrated": False})
 
     def _learn_instrument(self, scene: Scene, replies: Sightings, analyses: list[Analysis]) -> None:
-        """Keep the surest calibration of the window, and make its angles available.
-
-        Low aircraft alone teach nothing that lasts, since to them an offset looks like refraction.
-        """
+        """Keep the surest calibration of the window, and make its angles available."""
         if not analyses:
             return
         best = min(
             analyses, key=lambda analysis: (*analysis.instrument.sd[-1:], -analysis.degrees_of_freedom)
         )
         instrument = scene.instrument.updated(best.instrument)
-        if instrument.calibration is not None and len(scene.high) >= _LEAST_SEGMENTS:
+        if instrument.calibration is not None and scene.calibrates:
             self._memory.keep_calibration(instrument.calibration)
-        summary = self._summary(instrument, instrument.calibration)
+        summary = self._summary(scene, instrument.calibration)
         if summary is None or summary.calibrated:
             self._angles = partial(
                 angles_from_replies, replies, self._site, instrument, best.profile, best.noise
@@ -198,7 +197,7 @@ class Profiler:
 
 def _high_alone(scene: Scene, prior: Gaussian) -> list[Analysis]:
     """Return the analysis of the high aircraft, which calibrate even where no sector has a profile."""
-    if len(scene.high) < _LEAST_SEGMENTS:
+    if not scene.calibrates:
         return []
     try:
         return [
