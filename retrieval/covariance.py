@@ -61,7 +61,13 @@ class SharedErrors:
         loadings = sparse.csr_array(loadings)
         self._weighted = self._own.weigh(loadings).T.tocsr()
         core = sparse.eye_array(loadings.shape[1]) + self._weighted @ loadings
-        self._core = splu(sparse.csc_array(core))
+        # The core is symmetric positive definite: keeping to its diagonal gives far less fill.
+        self._core = splu(
+            sparse.csc_array(core),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
 
     def shared(self, values: Matrix) -> Array:
         """Return the best estimate of each shared error, in units of its own deviation."""

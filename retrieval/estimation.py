@@ -53,6 +53,8 @@ class Estimate:
 
 def covariance_root(covariance: Array) -> Array:
     """Return L with L L' equal to the covariance, which may be singular or mix very different units."""
+    if not covariance.size:
+        return covariance
     try:
         return np.asarray(linalg.cholesky(covariance, lower=True))
     except linalg.LinAlgError:

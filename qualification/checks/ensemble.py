@@ -31,11 +31,12 @@ def _station(case: Case) -> Settings:
 
 def run(report: Report) -> None:
     report.text(
-        f"Simulated. The paper's 5,000 rays are traced through {SOUNDINGS} soundings at their full resolution, three "
-        "quarters of them from US hail days. None is from the half that fixed the background's constants. The "
-        "retrieval knows only the surface values, the place and the date. Independent noise is 0.01°; correlated "
-        "noise adds 0.008° for each aircraft and 0.02° for each 30 s of its track. Scores are for the levels up to "
-        "5 km above the station, and a rejected profile would stop the check."
+        f"Simulated. The paper's 5,000 rays are traced through {SOUNDINGS} soundings at their full "
+        "resolution, three quarters of them from US hail days. None is from the half that fixed the "
+        "background's constants. The retrieval knows only the surface values, the place and the date. "
+        "Independent noise is 0.01°; correlated noise adds 0.008° for each aircraft and 0.02° for each 30 "
+        "s of its track. Scores are for the levels up to 5 km above the station, and a rejected profile "
+        "would stop the check."
     )
     rays, random = bending.paper_rays(), np.random.default_rng(1)
     results: dict[str, list] = {name: [] for name in NOISES_DEG}

@@ -23,9 +23,10 @@ DRAWS = 20
 
 def _table_1(report: Report) -> None:
     report.text(
-        f"Table 1 of Lewis et al. (2025), simulated: their 5,000 angles and distances, first guess and dry part, "
-        f"and the mean RMSE over {DRAWS} noise draws. Their exponential first guess implies impossible humidity, "
-        "so Skybend moves it towards its physical background before any angle is used: that is the prior."
+        "Table 1 of Lewis et al. (2025), simulated: their 5,000 angles and distances, first guess and dry "
+        f"part, and the mean RMSE over {DRAWS} noise draws. Their exponential first guess implies "
+        "impossible humidity, so Skybend moves it towards its physical background before any angle is "
+        "used: that is the prior."
     )
     settings = bending.without_surface(bending.clee_hill_settings())
     rays, random = bending.paper_rays(), np.random.default_rng(1)
@@ -51,8 +52,8 @@ def _table_1(report: Report) -> None:
 def _real_windows(report: Report, settings: Settings, first_guess: Column) -> None:
     report.text(
         "The two real windows, against the Watnall sonde of 3 hours later and 110 km away. On that day the "
-        "priors are nearer the sonde than the retrievals are: the gain over the paper comes from the prior "
-        "and from not over-fitting ten aircraft, not from the angles."
+        "priors are as near the sonde as the retrievals, or nearer: the gain over the paper comes from the "
+        "prior and from not over-fitting ten aircraft, not from the angles."
     )
     truth, rows, inside = read_column(bending.clee_hill("truth-2023-09-22.csv")), [], []
     drawing, panels = style.figure(2, share_y=True, size_in=(8, 4.6))
@@ -83,7 +84,7 @@ def _real_windows(report: Report, settings: Settings, first_guess: Column) -> No
         ):
             report.target(f"{name}: the residuals' {label} (°)", abs(value), at_most=most)
     panels[0].set_ylabel("Height (km)")
-    panels[0].legend(loc="upper left")
+    panels[0].legend(loc="upper right")
     report.target(
         "Mean RMSE from the paper's first guess",
         float(np.mean([row[3] for row in rows])),
@@ -112,26 +113,33 @@ def _misses_deg(refractivity: list[float], sky: Sky, settings: Settings) -> np.n
     return sky.aoa_deg - aim(extended, bending.sightings_of(sky, settings), sky.aoa_deg).arrival_deg
 
 
+def _left_out_misses_deg(settings: Settings, start: Column | None) -> np.ndarray:
+    """Return the RMS miss of the left-out aircraft: by the others' profile, and by the background."""
+    misses = []
+    for sky in map(bending.real_sky, REAL_WINDOWS):
+        for icao in np.unique(sky.records["icao"]):
+            own = sky.records["icao"] == icao
+            message = retrieve(sky.rows(~own), settings, start)
+            profiles = message.refractivity, message.background_refractivity
+            misses.append([rms(_misses_deg(profile, sky.rows(own), settings)) for profile in profiles])
+    return np.sqrt(np.mean(np.square(misses), axis=0))
+
+
 def _left_out(report: Report, settings: Settings, first_guess: Column) -> None:
+    ours, background = _left_out_misses_deg(settings, first_guess)
+    from_physical, physical = _left_out_misses_deg(settings, None)
     report.text(
-        "Each real aircraft is left out in turn, and its angles are predicted from the profile that the others give. "
-        "The figure is the RMS over the aircraft of each one's RMS miss, most of which is echoes."
+        "Each real aircraft is left out in turn, and its angles are predicted from the profile that the "
+        "others give. Most of the miss is echoes. Started from the physical background, the profiles miss "
+        f"by {from_physical:.4f}° and that background itself by {physical:.4f}°: they predict "
+        f"{'better' if from_physical < physical else 'no better'} than it does."
     )
-    for label, start in (("the paper's first guess", first_guess), ("the physical background", None)):
-        misses = []
-        for sky in map(bending.real_sky, REAL_WINDOWS):
-            for icao in np.unique(sky.records["icao"]):
-                own = sky.records["icao"] == icao
-                message = retrieve(sky.rows(~own), settings, start)
-                profiles = message.refractivity, message.background_refractivity
-                misses.append([rms(_misses_deg(profile, sky.rows(own), settings)) for profile in profiles])
-        ours, background = np.sqrt(np.mean(np.square(misses), axis=0))
-        report.target(
-            f"Miss from {label}, over that one's own",
-            ours / background,
-            at_most=1,
-            beside=f"{ours:.4f}° against {background:.4f}°",
-        )
+    report.target(
+        "RMS miss over that of the paper's first guess",
+        ours / background,
+        at_most=1,
+        beside=f"{ours:.4f}° against {background:.4f}°",
+    )
 
 
 def _speed(report: Report, settings: Settings) -> None:

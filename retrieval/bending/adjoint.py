@@ -17,6 +17,8 @@ PASSES = 10
 FIRST_GUESS_SCALE_M = 8000.0
 
 _MEAN_DECAY, _SQUARE_DECAY = 0.9, 0.999  # Kingma and Ba 2014
+_FULLY_DAMPED_DEG = 0.015
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _SETTLED = 1.0  # in refractivity, from one pass to the next
 
 
@@ -108,11 +110,19 @@ def _penalty_gradient(
 
 @kernel
 def _descend(
-    state: Array, floor: Array, rise_m: Array, rays: Array, taken: int, path: Array, layers: Indices
+    state: Array,
+    floor: Array,
+    rise_m: Array,
+    rays: Array,
+    damping: float,
+    taken: int,
+    path: Array,
+    layers: Indices,
 ) -> Array:
     """Take one Adam step after each ray, and return the mean of ln n over the pass.
 
-    The rows of `state` are ln n and Adam's two moments. The lowest level stays fixed.
+    The rows of `state` are ln n and Adam's two moments. The lowest level stays fixed, and Adam's
+    epsilon is `damping` times the size of its gradient.
     """
     log_index, mean, square = state[0], state[1], state[2]
     gradient, average = np.empty(len(rise_m)), np.zeros(len(rise_m))
@@ -124,8 +134,8 @@ def _descend(
             mean[level] += (1 - _MEAN_DECAY) * (gradient[level] - mean[level])
             square[level] += (1 - _SQUARE_DECAY) * (gradient[level] ** 2 - square[level])
             if level > 0 and square[level] > 0:
-                stepped = log_index[level] - rate * mean[level] / math.sqrt(square[level])
-                log_index[level] = max(stepped, floor[level])
+                size = math.sqrt(square[level]) + damping * math.sqrt(square[0])
+                log_index[level] = max(log_index[level] - rate * mean[level] / size, floor[level])
             average[level] += log_index[level] / len(rays)
     return average
 
@@ -153,17 +163,26 @@ def trace(
 
 
 def retrieve_adjoint(
-    first_guess: Array, dry: Array, rise_m: Array, launches: Launches, target_rise_m: Array
+    first_guess: Array,
+    dry: Array,
+    rise_m: Array,
+    launches: Launches,
+    target_rise_m: Array,
+    shared_error_deg: float,
 ) -> AdjointFit:
     """Return the profile that brings the rays nearest their aircraft, and is nowhere below `dry`.
 
-    The result is the mean over the last pass, lest it follow whichever aircraft happened to come last.
+    Plain Adam moves every level equally fast, however little the rays feel it. With errors that rays
+    share, the upper levels then wander, and the least change of input gives another profile. So
+    epsilon grows with those errors, the rays are interleaved, and the result is the last pass's mean.
     """
     rays, path, layers = _prepared(launches, target_rise_m, STEP_M)
+    rays = rays[np.argsort(np.arange(len(rays)) * _GOLDEN_RATIO % 1)]
+    damping = min(shared_error_deg / _FULLY_DAMPED_DEG, 1.0) ** 2
     state = np.zeros((3, len(rise_m)))
     state[0], floor = np.log1p(1e-6 * first_guess), np.log1p(1e-6 * dry)
-    profiles = []
-    for done in range(PASSES):
-        average = _descend(state, floor, rise_m, rays, done * len(rays), path, layers)
-        profiles.append(1e6 * np.expm1(average))
-    return AdjointFit(profiles[-1], bool(np.sqrt(np.mean((profiles[-1] - profiles[-2]) ** 2)) < _SETTLED))
+    *_, before, last = (
+        1e6 * np.expm1(_descend(state, floor, rise_m, rays, damping, done * len(rays), path, layers))
+        for done in range(PASSES)
+    )
+    return AdjointFit(last, bool(np.sqrt(np.mean((last - before) ** 2)) < _SETTLED))

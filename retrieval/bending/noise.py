@@ -26,6 +26,7 @@ class Noise:
     aircraft_deg: float = 0.004
     height_m: float = 5.0
     prior_scale: float = 1.0  # how much larger than stated the prior's errors are
+    station_scale: float = 1.0  # and the error of the station's height, or one that all heights share
 
     @property
     def total_deg(self) -> float:
@@ -33,11 +34,11 @@ class Noise:
         return math.hypot(self.own_deg, self.along_deg, self.aircraft_deg)
 
 
-_LEAST = Noise(2e-4, 1e-4, 5.0, 5e-5, 0.3, 0.6)
-_MOST = Noise(0.5, 0.5, 300.0, 0.5, 200.0, 3.0)
+_LEAST = Noise(2e-4, 1e-4, 5.0, 5e-5, 0.3, 0.6, 1.0)
+_MOST = Noise(0.5, 0.5, 300.0, 0.5, 200.0, 3.0, 30.0)
 # How far, in ln, each size is expected to lie from its default. Ten aircraft say little about the error
 # that each shares, so that one is held to its default's ratio to the error along the track.
-_SPREAD = np.array([5.0, 3.0, 0.7, 0.7, 1.0, 0.25])
+_SPREAD = np.array([5.0, 3.0, 0.7, 0.7, 1.0, 0.25, 1.5])
 _TAIL_DEGREES = 4.0
 _MOST_PRIOR_MODES = 16
 _NEGLIGIBLE_MODE = 1e-3
@@ -122,11 +123,16 @@ class Linearised:
     layout: TrackLayout
     departure_deg: Array
     profile_modes: Array
-    other_modes: Array
+    other_modes: Array  # the station's height first
 
     def modes(self, noise: Noise) -> Array:
         """Return all the columns."""
-        return np.hstack([noise.prior_scale * self.profile_modes, self.other_modes])
+        return np.hstack([self.profile_modes, self.other_modes]) * self.scales(noise)
+
+    def scales(self, noise: Noise) -> Array:
+        """Return the factor for each column."""
+        counts = self.profile_modes.shape[1], 1, self.other_modes.shape[1] - 1
+        return np.repeat([noise.prior_scale, noise.station_scale, 1.0], counts)
 
 
 def leading_modes(modes: Array) -> Array:
@@ -139,14 +145,13 @@ def leading_modes(modes: Array) -> Array:
 def estimate_noise(problem: Linearised, start: Noise) -> tuple[Noise, float]:
     """Return the most probable sizes, with the profile integrated out, and -2 ln of their probability."""
     columns = np.column_stack([problem.profile_modes, problem.other_modes, problem.departure_deg])
-    scaled = np.arange(columns.shape[1]) < problem.profile_modes.shape[1]
     prior = np.diag(np.append(np.ones(columns.shape[1] - 1), 1e-9))
     usual = np.log(astuple(Noise()))
 
     def cost(logs: Array) -> float:
         noise = Noise(*np.exp(logs))
         whitened, log_determinant = TrackErrors(problem.layout, noise).whiten(columns)
-        scale = np.where(scaled, noise.prior_scale, 1.0)
+        scale = np.append(problem.scales(noise), 1.0)
         # The last pivot is the misfit that is left once the modes have taken their part.
         pivots = np.diag(np.linalg.cholesky(whitened.T @ whitened * np.outer(scale, scale) + prior))
         surprise = logs - usual

@@ -53,6 +53,7 @@ class Analysis:
     used: Mask
     from_sea_level: Mask
     other_deg: Array  # the part of each angle that is not the profile's doing
+    height_error_m: float  # how much higher than stated the station seems, or how much lower all aircraft
     noise: Noise
     chi_square_ratio: float
     fits: bool
@@ -82,8 +83,8 @@ class _Search:
         self._background = np.concatenate(
             [problem.prior.mean, [0.0], problem.instrument.mean, np.zeros(shared)]
         )
-        self._other_covariance = linalg.block_diag(
-            problem.station_height_sd_m**2, problem.instrument.covariance, np.eye(shared)
+        self._other_root = linalg.block_diag(
+            problem.station_height_sd_m, covariance_root(problem.instrument.covariance), np.eye(shared)
         )
         self._geoid_m = problem.geoid_m if abs(problem.geoid_m) >= _LEAST_GEOID_M else 0.0
         self._from_sea = (problem.segments["sea_level_log_odds"] > _SURE_LOG_ODDS) & bool(self._geoid_m)
@@ -100,6 +101,14 @@ class _Search:
         self._rays = rays
         self._other = np.column_stack(
             [-rays.per_metre, self._problem.instrument_deg, self._problem.shared_deg]
+        )
+
+    def _covariance(self) -> Array:
+        """Return the state's prior covariance, as the data have scaled it."""
+        other = self._other_root @ self._other_root.T
+        other[0, 0] *= self._noise.station_scale**2
+        return np.asarray(
+            linalg.block_diag(self._noise.prior_scale**2 * self._problem.prior.covariance, other)
         )
 
     def _other_deg(self, state: Array) -> Array:
@@ -125,13 +134,13 @@ class _Search:
             self._layout(),
             self._residual_deg()[self._used] + profile @ moved[:LEVELS] + other @ moved[LEVELS:],
             leading_modes(profile @ covariance_root(self._problem.prior.covariance)),
-            other @ covariance_root(self._other_covariance),
+            other @ self._other_root,
         )
 
     def _plausible(self) -> Mask:
         """Return the segments whose rays arrive, and not absurdly far from the measured angle."""
         jacobian = np.hstack([self._rays.per_refractivity, self._other])
-        covariance = linalg.block_diag(self._problem.prior.covariance, self._other_covariance)
+        covariance = self._covariance()
         sd_deg = np.sqrt(np.maximum(np.sum(jacobian @ covariance * jacobian, axis=1), 0))
         return np.asarray(np.abs(self._residual_deg()) < _GROSS_DEG + _GROSS_SIGMAS * sd_deg)
 
@@ -184,13 +193,12 @@ class _Search:
             jacobian = np.where(rays.arrived[:, None], rays.per_refractivity, anchor.per_refractivity)
             return angle_deg + self._other_deg(state)[used], np.hstack([jacobian, other])
 
-        prior_covariance = self._noise.prior_scale**2 * self._problem.prior.covariance
         result = estimate(
             forward,
             self._observed[used],
             TrackErrors(self._layout(), self._noise),
             self._background,
-            linalg.block_diag(prior_covariance, self._other_covariance),
+            self._covariance(),
             first_guess=start,
             max_iterations=8,
             tolerance=0.3 / len(segments),
@@ -210,6 +218,7 @@ class _Search:
             self._used & self._rays.arrived,
             self._from_sea,
             self._other_deg(result.state),
+            float(result.state[LEVELS]),
             self._noise,
             result.chi_square / len(result.simulated),
             result.passes_chi_square(),

@@ -38,6 +38,9 @@ class Fit(Part):
     """The estimated size of the error that wanders along each track, mostly from echoes."""
     aircraft_error_deg: float | None = None
     """The estimated size of the error that all of one aircraft's angles share."""
+    height_error_m: float | None = None
+    """How much higher than its `height_m` the station seems, as was allowed for. If this stays far from
+    0, check that `height_m` is above the ellipsoid."""
     sea_level_aircraft: int = 0
     """Aircraft whose heights were found to count from sea level, and were corrected."""
 

@@ -53,6 +53,7 @@ def adjoint_profile(solution: Solution, chosen: ChosenBackground) -> Retrieved:
     ray = np.flatnonzero(angle_deg >= 0)
     if not len(ray):
         raise RetrievalError("no angle is above the horizon")
+    ray = ray[np.argsort(solution.replies["time_s"][ray], kind="stable")]
     ray = ray[:: (len(ray) - 1) // _MOST_RAYS + 1]
     fit = adjoint.retrieve_adjoint(
         background[PROFILE],
@@ -60,6 +61,7 @@ def adjoint_profile(solution: Solution, chosen: ChosenBackground) -> Retrieved:
         PROFILE_RISE_M,
         adjoint.Launches(angle_deg[ray], arc_rad[ray], solution.replies["radius_m"][ray]),
         solution.replies["rise_m"][ray],
+        solution.analysis.noise.total_deg,
     )
     mean = background + np.interp(RISE_M, PROFILE_RISE_M, fit.refractivity - background[PROFILE])
     distance = mean - solution.analysis.profile.mean

@@ -163,6 +163,7 @@ def _fit(solution: Solution, retrieved: Retrieved, residual_deg: Array, backgrou
         chi_square_ratio=round(analysis.chi_square_ratio, 3),
         track_error_deg=round(math.hypot(analysis.noise.along_deg, analysis.noise.own_deg), 5),
         aircraft_error_deg=round(analysis.noise.aircraft_deg, 5),
+        height_error_m=round(analysis.height_error_m, 2),
         sea_level_aircraft=len(np.unique(track[solution.from_sea_level])),
     )
 

@@ -1,0 +1,180 @@
+"""What the station learns by itself: its phase offset, its mount, and the echoes of its site."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from qualification.report import Report
+from qualification.support import bending
+from qualification.support.bending import Sky, errors, rms
+from qualification.support.ensemble import drawn, ensemble_half
+from qualification.support.mosquitto import Mosquitto, wait_for
+from qualification.support.station import RunningService, write_settings
+from qualification.support.traffic import Faults, offset_error_deg, simulated_sky, with_phases
+from retrieval.column import Column
+from skybend.messages.profile import ProfileMessage
+from skybend.profiling.profiler import Profiler
+from skybend.settings import load_settings
+from skybend.simulate.source import DEFAULT_START_S, true_column
+
+TITLE = "Self-calibration"
+ORDER = 26
+
+STATION = {"id": "plains", "latitude_deg": 37.0, "longitude_deg": -97.0, "geoid_m": -28.0}
+OFFSET_RAD = 2.3
+PATTERN_DEG = 0.024
+WINDOWS_IN_A_DAY = 96
+
+
+def _station(folder: Path, column: Column, **sections: dict) -> Path:
+    """Write the settings of a station 50 m above a sounding's ground, with its air as the truth."""
+    height_m = column.ellipsoid_height_m(STATION["geoid_m"])
+    rows = np.column_stack([height_m, column.refractivity])
+    folder.mkdir(parents=True)
+    np.savetxt(folder / "truth.csv", rows, delimiter=",", header="height_m,refractivity", comments="")
+    base = {
+        "station": STATION | {"height_m": float(height_m[0]) + 50},
+        "interferometer": {"boresight_deg": 2.0},
+    }
+    surface = bending.with_surface(load_settings(write_settings(folder, base)), column).surface
+    base |= {"surface": surface.model_dump(), "simulator": {"atmosphere": "truth.csv"}}
+    return write_settings(folder, base, **sections)
+
+
+def _through_the_station(report: Report, folder: Path, columns: list[Column]) -> None:
+    report.text(
+        "Simulated IQ goes through `skybend run`, which is not told the phase offset, in the air of "
+        f"{len(columns)} soundings. Each run is one window, the station's first, with 45 aircraft of which "
+        "a third are high. The figures are the worst run's."
+    )
+    offsets_deg, scores = [], []
+    for seed, column in enumerate(columns):
+        sky = {"duration_s": 900, "aircraft": 11, "high_share": 0.34, "replies_per_s": 4, "seed": seed}
+        with Mosquitto(folder) as broker:
+            listener = broker.subscribe()
+            sections = {"receiver": {"source": "simulator"}, "mqtt": {"port": broker.port}}
+            path = _station(
+                folder / str(seed), column, simulator=sky | {"phase_offset_rad": OFFSET_RAD}, **sections
+            )
+            with RunningService(path) as station:
+                station.wait()
+            wait_for(lambda listener=listener: "offline" in listener.payloads("availability"), "the farewell")
+            message = ProfileMessage.model_validate_json(json.dumps(listener.messages("profile")[0]))
+        settings = load_settings(path)
+        offsets_deg.append(abs(offset_error_deg(message.calibration.phase_offset_rad, OFFSET_RAD, settings)))
+        scores.append(
+            [rms(errors(message, column, name)) for name in ("refractivity", "background_refractivity")]
+        )
+    ours, background = max(scores, key=lambda pair: pair[0] / pair[1])
+    report.target("Error of the offset (°)", max(offsets_deg), at_most=0.005)
+    report.target(
+        "RMSE over the background's",
+        ours / background,
+        at_most=0.7,
+        beside=f"{ours:.2f} against {background:.2f}",
+    )
+
+
+def _mount(report: Report, folder: Path, column: Column) -> None:
+    report.text(
+        "Simulated phases with correlated noise (0.01° a reply, 0.008° an aircraft, 0.02° each 30 s) from "
+        "a faulty mount, over two hours of traffic at all azimuths. The radio restarts after the first "
+        "hour."
+    )
+    traffic = {
+        "duration_s": 7200,
+        "aircraft": 40,
+        "high_share": 0.34,
+        "spread_deg": 360,
+        "replies_per_s": 0.5,
+    }
+    settings = load_settings(_station(folder, column, simulator=traffic, retrieval={"sector_width_deg": 40}))
+    sky = bending.with_noise(simulated_sky(settings), np.random.default_rng(1), 0.01, 0.008, 0.02)
+    faults = Faults(OFFSET_RAD, 0.2, 0.003, 0.2, -0.1)
+    records = with_phases(sky, settings, faults)
+    records["period"] = records["time_s"] > DEFAULT_START_S + 3600
+    records["phase_rad"] -= 1.5 * records["period"]
+    profiler = Profiler(settings)
+    for start_s in DEFAULT_START_S + 900 * np.arange(8):
+        profiler.profiles(records[(records["time_s"] - start_s) // 900 == 0], start_s, start_s + 900)
+    learnt = profiler.calibration()
+    report.table(
+        ("Term", "True", "Learnt"),
+        [
+            (
+                "Offset in the last window (rad)",
+                OFFSET_RAD - 1.5 + 1.875 * faults.drift_rad_per_hour,
+                learnt.phase_offset_rad,
+            ),
+            ("Drift (rad/h)", faults.drift_rad_per_hour, learnt.drift_rad_per_hour),
+            (
+                "Baseline less the stated one (mm)",
+                1000 * 13.86 * faults.stretch,
+                1000 * (learnt.baseline_m - 13.86),
+            ),
+            ("Tilt east (°)", faults.tilt_east_deg, learnt.tilt_east_deg),
+            ("Tilt north (°)", faults.tilt_north_deg, learnt.tilt_north_deg),
+        ],
+    )
+
+
+def _echoes(report: Report, folder: Path, column: Column) -> None:
+    report.text(
+        "A simulated day of angles in unchanging air, with noise of 0.005° and a fixed echo pattern of "
+        f"{PATTERN_DEG}° RMS: 30 random ripples, as fine as 1.5° in azimuth and 0.3° in elevation. The "
+        "figures are means over the last two hours."
+    )
+    traffic = {"duration_s": 86_400, "aircraft": 4, "high_share": 0.0, "replies_per_s": 1}
+    settings, random = load_settings(_station(folder, column, simulator=traffic)), np.random.default_rng(1)
+    sky = simulated_sky(settings)
+    turn_deg = (bending.sightings_of(sky, settings)["azimuth_deg"] + 180) % 360
+    pattern = sum(
+        np.sin(2 * np.pi * (across * turn_deg / 1.5 + up * sky.aoa_deg / 0.3 + shift))
+        for across, up, shift in random.uniform(-1, 1, (30, 3))
+    )
+    sky = bending.with_noise(
+        Sky(sky.records, sky.aoa_deg + PATTERN_DEG * pattern / pattern.std()), random, 0.005
+    )
+
+    def last_hours(*, learn: bool) -> np.ndarray:
+        profiler, scores = Profiler(bending.changed(settings, retrieval={"learn_echoes": learn})), []
+        for start_s in DEFAULT_START_S + 900 * np.arange(
+            0 if learn else WINDOWS_IN_A_DAY - 24, WINDOWS_IN_A_DAY
+        ):
+            window = sky.rows((sky.records["time_s"] - start_s) // 900 == 0)
+            message = profiler.profiles(window.records, start_s, start_s + 900, aoa_deg=window.aoa_deg)[
+                0
+            ].message
+            truth = true_column(settings)
+            scores.append(
+                [
+                    message.fit.residual_sd_deg,
+                    rms(errors(message, truth)),
+                    rms(errors(message, truth, "background_refractivity")),
+                ]
+            )
+        return np.mean(scores[-8:], axis=0)
+
+    (residual_deg, score, background), (plain_deg, plain, _) = last_hours(learn=True), last_hours(learn=False)
+    report.target(
+        "Residual once the pattern is learnt (°)",
+        residual_deg,
+        at_most=0.012,
+        beside=f"{plain_deg:.4f} without learning",
+    )
+    report.target(
+        "RMSE over that without learning",
+        score / plain,
+        at_most=1,
+        beside=f"{score:.2f} against {plain:.2f}; background {background:.2f}",
+    )
+
+
+def run(report: Report) -> None:
+    columns = [case.column for case in drawn(ensemble_half(tuning=False), 3, hail_share=1.0)]
+    with tempfile.TemporaryDirectory() as name:
+        _through_the_station(report, Path(name), columns)
+        _mount(report, Path(name) / "mount", columns[0])
+        _echoes(report, Path(name) / "echoes", columns[0])
