@@ -14,12 +14,13 @@ from retrieval.earth import STANDARD_GRAVITY_M_S2
 from retrieval.winds.derive import angle_between_deg
 from skybend.errors import InputError
 from skybend.formats.mode_s.clocks import seconds_from_cell
+from skybend.formats.numbers import decimal_mark, numbers_from_cells
 from skybend.formats.table import MAX_ROWS, find_header, split_cells
 
 # For each field of a report, its usual names and their unit. The field's own name means SI.
 _USUAL = {
     "time_s": (TIME_NAMES, 1.0),
-    "icao": (("icao24", "address", "hex"), 1.0),
+    "icao": (("icao", "icao24", "address", "hex"), 1.0),
     "latitude_deg": (("lat", "latitude"), 1.0),
     "longitude_deg": (("lon", "longitude"), 1.0),
     "pressure_altitude_m": (("alt", "altitude", "alt_baro", "altitude_ft"), FOOT_M),
@@ -40,8 +41,7 @@ COLUMNS = {name: (field, unit) for field, (names, unit) in _USUAL.items() for na
 _PLACE = ("time_s", "latitude_deg", "longitude_deg", "pressure_altitude_m")
 _NEEDED = (*_PLACE, "icao", "magnetic_heading_deg", "true_airspeed_m_s", "ground_speed_m_s", "track_deg")
 _REGISTER_50 = ["true_airspeed_m_s", "ground_speed_m_s", "track_deg", "roll_deg"]
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
-_LARGEST = 1e6
+_LARGEST = 2**24  # beyond any address, and any quantity
 TURN_SPAN_S = 5.0  # before and after a report: a shorter span would turn the heading's steps into roll
 
 Header = tuple[int, str, tuple[str, ...]]
@@ -64,7 +64,7 @@ def read_air_table(
     }
     for field in _NEEDED:
         if field not in columns and f"adsb_{field}" not in columns:
-            raise InputError(f"{name}: a table of air data needs the column {_USUAL[field][0][0]} or {field}")
+            raise InputError(f"{name}: a table of air data needs the column {_USUAL[field][0][0]}")
     parts, rows = [], 0
     for lines in batches:
         cells = [split_cells(line, separator) for line in lines[skip:] if not line.startswith("#")]
@@ -81,36 +81,31 @@ def read_air_table(
 
 
 def _reports(rows: list[list[str]], columns: dict[str, tuple[int, float]], width: int) -> AirReports:
-    values = []
-    for cells in rows:
-        try:
-            if len(cells) >= width and not any(cells[width:]):
-                values.append(
-                    [_value(field, cells[index]) * unit for field, (index, unit) in columns.items()]
-                )
-        except ValueError:
-            continue
-    table = dict(zip(columns, np.array(values).reshape(-1, len(columns)).T, strict=True))
-    reports = np.empty(len(values), AIR_REPORT)
+    """Return the reports of the rows that are whole, and whose cells are numbers or empty."""
+    rows = [cells for cells in rows if len(cells) >= width and not any(cells[width:])]
+    marks = Counter(filter(None, (decimal_mark(cell) for cells in rows[:100] for cell in cells)))
+    mark = "," if marks[","] > marks["."] else "."
+    table = {}
+    for field, (index, unit) in columns.items():
+        cells = [row[index] for row in rows]
+        known = {cell: _value(field, cell, mark) for cell in set(cells)}
+        table[field] = np.array([known[cell] for cell in cells], float) * unit
+    sound = ~np.any(np.isinf(list(table.values())), axis=0)
+    reports = np.empty(sound.sum(), AIR_REPORT)
     for field in AIR_REPORT.names or ():
-        reports[field] = table.get(field, np.nan)
+        reports[field] = table[field][sound] if field in table else np.nan
     return reports
 
 
-def _value(field: str, cell: str) -> float:
+def _value(field: str, cell: str, mark: str) -> float:
+    """Return a cell's number, NaN if it is empty, or infinity if it is damaged."""
     if field == "time_s":
         return seconds_from_cell(cell)
-    if field == "icao":
-        value: float = int(cell, 16)
-        sound = 0 < value < 2**24
-    elif cell.lower() in _MISSING:
-        return math.nan
-    else:
-        value = float(cell.replace(",", ".").replace("−", "-"))
-        sound = abs(value) < _LARGEST
-    if not sound:
-        raise ValueError(cell)
-    return value
+    try:
+        value = int(cell, 16) if field == "icao" else float(numbers_from_cells([cell], mark, True)[0])
+    except ValueError:
+        return math.inf
+    return math.inf if abs(value) >= _LARGEST or (field == "icao" and value <= 0) else value
 
 
 def _completed(reports: AirReports) -> AirReports:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from decoder.beast import COUNTER_HZ
-from retrieval.arrays import Array, Indices
+from retrieval.arrays import Array, Indices, Mask
+from skybend.formats.numbers import is_number, numbers_from_cells
 from skybend.formats.times import LAST_TIME_S, seconds_from_text
 
 FIRST_DATE_S = 3e8  # 1979. A smaller number of seconds counts from the start of a recording.
@@ -22,10 +23,14 @@ _NANOSECOND_BITS = 30
 def seconds_from_cell(text: str) -> float:
     """Return the time in a date or in seconds, milliseconds, microseconds or nanoseconds, or else NaN."""
     try:
-        time_s = float(text.replace(",", "."))
+        time_s = float(text)
     except ValueError:
         try:
-            return seconds_from_text(text)
+            time_s = (
+                float(numbers_from_cells([text], None, False)[0])
+                if is_number(text)
+                else seconds_from_text(text)
+            )
         except ValueError:
             return math.nan
     if not 0 <= time_s < LAST_TIME_S * 1e9:
@@ -86,14 +91,20 @@ class Timeline:
         self._counters["untimed"] += len(times_s) - len(timed)
         if not len(timed):
             return timed
-        typical_s = _steady(times_s[timed])
-        if self._dated:  # An early first frame is harmless, unless it is what --start dates.
-            typical_s[: NEIGHBOURS // 2] = np.minimum(typical_s, times_s[timed])[: NEIGHBOURS // 2]
-        steady = timed[np.abs(times_s[timed] - typical_s) <= JUMP_S]
+        steady = timed[self._among_neighbours(times_s[timed])]
         jumps = np.flatnonzero(np.abs(np.diff(times_s[steady])) > JUMP_S) + 1
         kept = np.concatenate([run[self._keep_of_run(times_s[run])] for run in np.split(steady, jumps)])
         self._counters["bad_time"] += len(timed) - len(kept)
         return kept
+
+    def _among_neighbours(self, times_s: Array) -> Mask:
+        """Mark the times that fit those around them. One that ran ahead would make the next seem late."""
+        ahead_s, edge = times_s - _steady(times_s), NEIGHBOURS // 2
+        fits = np.abs(ahead_s) <= JUMP_S
+        fits[edge:-edge] &= ahead_s[edge:-edge] <= JITTER_S
+        if self._dated:  # An early first frame is harmless, unless it is what --start dates.
+            fits[:edge] |= ahead_s[:edge] < 0
+        return fits
 
     def _keep_of_run(self, times_s: Array) -> Indices:
         if self._dated and len(times_s) and abs(times_s[0] - self._newest_s) > JUMP_S:

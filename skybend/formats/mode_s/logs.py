@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from decoder.beast import BeastParser, bursts_from_frames, looks_like_beast
+from decoder.lines import read_json
 from decoder.report import AirReports
 from decoder.stream import Decoder
 from receiver.burst import Bursts
@@ -82,6 +83,8 @@ class Logs:
         batches = lines_from_chunks(chunks, self._counters)
         lines = next(batches)
         batches = itertools.chain([lines], batches)
+        if lines and lines[0].strip() == "[" and not any(map(read_json, lines)):
+            raise InputError(f"{path}: a JSON array; write each frame's object on one line")
         if layout := find_layout(lines):
             if layout.counter:
                 self._undated.append(path)

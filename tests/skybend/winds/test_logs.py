@@ -129,6 +129,18 @@ def test_replies_whose_time_steps_backwards_make_no_wind(write):
     assert times == EXPECTED and counters["bad_time"] == 3
 
 
+def test_a_time_garbled_a_little_forward_costs_only_its_own_frame(write):
+    frames = [*FRAMES[:40], (FRAMES[40][0] + 30, FRAMES[40][1]), *FRAMES[40:]]
+    times, counters = report_times(write(as_csv(frames)))
+    assert times == EXPECTED and counters["bad_time"] == 1
+
+
+def test_grouped_thousands_in_a_table_are_not_taken_for_decimals(write):
+    table = "ts;icao;lat;lon;alt;hdg;trk;gs;tas\n1.700.000.000,5;4CA123;52,5;4,25;30.000;85;90;470;450\n"
+    ((report,),) = Logs([write(table.encode())]).reports()
+    assert (report["time_s"], report["latitude_deg"], report["pressure_altitude_m"]) == (T0 + 0.5, 52.5, 9144)
+
+
 def test_days_joined_in_the_wrong_order_are_all_read(write):
     days = [as_csv([(t + day * 86_400, frame) for t, frame in FRAMES]) for day in (0, 2, 1)]
     times = report_times(write(b"".join(days)))[0]
@@ -141,6 +153,7 @@ def test_days_joined_in_the_wrong_order_are_all_read(write):
         (b"", "the file is empty"),
         (b"Dear diary,\nnothing flew today.\n", "no Mode S frames found"),
         (as_beast(), "--start"),
+        (json.dumps([{"time": T0, "frame": FRAMES[0][1].hex()}], indent=1).encode(), "a JSON array"),
         (lines(lambda _, frame: f"*{frame};"), "have no times"),
         (b"".join(beast_record(i + 1, b"\x12\x34") for i in range(9)), "9 Mode A/C records"),
         (as_csv(sorted(FLIGHT.squitters(30))), "no Comm-B replies"),

@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 
 from qualification.support.fleet import CYCLE_S, START_S, Fleet, new_cycle
 from retrieval.winds.derive import direction_from_wind, vector_from_bearing
+from retrieval.winds.records import ANCHOR
 from skybend.formats.codes import eccodes
 from skybend.formats.columns import read_column
 from skybend.formats.mode_s.amdar import bufr_from_winds, read_amdar
 from skybend.plots.wind import wind_figure
 from skybend.winds.anchors import Anchors
+from skybend.winds.diagnostics import fleet_summary
 
 
 @pytest.fixture(scope="module")
@@ -180,3 +182,16 @@ def test_a_broken_anchor_in_a_watched_folder_is_flagged_until_it_is_mended(flown
     (tmp_path / "amdar").write_bytes(bufr_from_winds(result.winds[:20]))
     message = flown[0].run(cycle)[0].message
     assert (message.flags, message.fit.anchors) == ([], 20)
+
+
+def test_amdar_beside_the_winds_gives_a_triple_collocation(result):
+    random, winds = np.random.default_rng(4), result.winds.copy()
+    truth, amdar = winds["analysis_m_s"].copy(), np.zeros(len(winds), ANCHOR)
+    for name in ("time_s", "latitude_deg", "longitude_deg", "pressure_altitude_m"):
+        amdar[name] = winds[name]
+    amdar["wind_m_s"], amdar["from_aircraft"] = random.normal(truth, 1.3), True
+    amdar["time_s"][:100] += 3600
+    winds["corrected_m_s"], winds["background_m_s"] = random.normal(truth, 1.0), random.normal(truth, 2.0)
+    errors = fleet_summary(winds, amdar)["errors"]["eastward"]["triple_collocation"]
+    assert errors["sd_m_s"] == pytest.approx([1.3, 1.0, 2.0], rel=0.15)
+    assert len(winds) - 105 < errors["triplets"] <= len(winds) - 100
