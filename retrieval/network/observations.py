@@ -12,7 +12,7 @@ from retrieval.network.lattice import Lattice
 from retrieval.network.sampling import weighted_sums
 
 AIRCRAFT_HEIGHT_SD_M = 12.0  # GNSS height and its 25 ft steps: the same error at every station
-SURFACE_SD = 2.5  # mostly the difference between one mast and the air around it
+SURFACE_SD = 2.0  # a hygrometer's 3%
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,15 @@ class Rows:
     def __len__(self) -> int:
         return len(self.sd)
 
-    def __getitem__(self, which: Mask) -> "Rows":
-        rows = np.flatnonzero(which)
+    def __getitem__(self, which: Mask | slice) -> "Rows":
+        rows = np.arange(len(self))[which]
         return Rows(self.departure[rows], self.jacobian[rows], self.sd[rows], self.shared[rows])
+
+    def followed_by(self, other: "Rows") -> "Rows":
+        """Return both sets of rows, which share no error."""
+        return Rows(
+            np.append(self.departure, other.departure),
+            sparse.vstack([self.jacobian, other.jacobian], format="csr"),
+            np.append(self.sd, other.sd),
+            sparse.block_diag([self.shared, other.shared], format="csr"),
+        )
