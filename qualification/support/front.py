@@ -22,6 +22,7 @@ WINDOW_S, TRACK_S = 900, 30
 TRACK_SD_DEG, AIRCRAFT_SD_DEG, OFFSET_SD_DEG = 0.02, 0.008, 0.005
 STATION_SPACING_M, SITE_SPACING_M, VIEW_DEG = 130e3, 50e3, 90.0
 _AIRCRAFT_PER_M2 = 2.2e-10  # gives each 10 degrees about as many low tracks as Clee Hill hears
+EDDY_SD_PERCENT = 7.0
 _FRONT_SLOPE = 1 / 100
 _REACH_M = 420e3
 
@@ -44,7 +45,7 @@ class Front:
         dry = _step((height_m - rng.uniform(2000, 3000) - 0.7 * _FRONT_SLOPE * np.maximum(ahead_m, 0)) / 400)
         cold_percent = 45 + 30 * _step((900 - height_m) / 200)
         turbulence = ndimage.gaussian_filter(rng.standard_normal(over_m.shape, np.float32), (3, 2, 2))
-        percent = cold_percent + warm * (93 - 65 * dry - cold_percent) + 7 * turbulence / turbulence.std()
+        percent = cold_percent + warm * (93 - 65 * dry - cold_percent) + EDDY_SD_PERCENT * turbulence / turbulence.std()
         self.humidity_percent = np.clip(percent, 3, 100)
         self.temperature_k = 287 - 0.0062 * np.minimum(height_m, 11_000) + 4 * warm
         thickness = earth.STANDARD_GRAVITY_M_S2 * LEVEL_M / air.DRY_GAS_J_KG_K / self.temperature_k

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from retrieval import earth
 from retrieval.arrays import Array
-from retrieval.network.lattice import Prior
+from retrieval.network.prior import Prior
 from retrieval.network.observations import Rows
 from retrieval.network.sampling import weighted_sums
 from retrieval.tomography import zenith
@@ -52,8 +52,8 @@ def _slant_points(sites: Stations, rays: Rays) -> tuple[tuple[Array, Array, Arra
     return earth.geodetic_from_cartesian(points_m), np.diff(cuts_m, axis=1)
 
 
-def delay_rows(prior: Prior, delays: SiteDelays) -> Rows:
-    """Return the delays of the sites within the grid, with derivatives on the refined lattice."""
+def delay_rows(prior: Prior, delays: SiteDelays, common_errors: int) -> Rows:
+    """Return the delays of the sites within the grid. They have none of the angles' common errors."""
     sites, fine = delays.sites, prior.lattice.refined()
     rays = even_sky(sites)
     (latitude_deg, longitude_deg, height_m), length_m = _slant_points(sites, rays)
@@ -64,9 +64,10 @@ def delay_rows(prior: Prior, delays: SiteDelays) -> Rows:
     width_m = prior.grid.width_m(sites.latitude_deg, sites.longitude_deg)
     rows = Rows(
         delays.delay_mm.ravel() - jacobian @ prior.wet.ravel(),
-        jacobian,
+        jacobian @ prior.lattice.spread_to(fine.height_m),
         zenith.own_sd_mm(delays.sd_mm, width_m).ravel(),
         sparse.csr_array(np.tile(np.diag(zenith.SHARED_SD_MM), (len(sites), 1))),
+        sparse.csr_array((3 * len(sites), common_errors)),
     )
     inside = prior.grid.covers(sites.latitude_deg, sites.longitude_deg, sites.height_m)
     return rows[(np.isfinite(delays.delay_mm) & inside[:, None]).ravel()]

@@ -1,7 +1,7 @@
 """One wet refractivity field from the angles of many stations and the delays of many GNSS sites."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
@@ -11,13 +11,13 @@ from retrieval.arrays import Array, Indices
 from retrieval.covariance import Matrix, SharedErrors
 from retrieval.errors import RetrievalError
 from retrieval.estimation import Estimate, estimate
-from retrieval.network import observations, screening
+from retrieval.network import screening
 from retrieval.network.delays import SiteDelays, delay_rows
-from retrieval.network.lattice import Prior
-from retrieval.network.observations import Rows, StationAngles
-from retrieval.network.paths import paths_between
-from retrieval.network.rays import angles_and_jacobian
-from retrieval.network.unresolved import unresolved_loadings
+from retrieval.network.observations import Rows, StationAngles, joined, station_rows
+from retrieval.network.paths import Paths
+from retrieval.network.prior import Prior
+from retrieval.network.rays import aim_rays
+from retrieval.network.unresolved import DRY_PATTERNS
 
 _FREE_OFFSET_SD_DEG = 0.3
 _MOST_ITERATIONS = 6
@@ -57,87 +57,78 @@ class JointField:
     converged: bool
 
 
+@dataclass(frozen=True)
+class _Traced:
+    """A station's usable rays, and their angles in the background."""
+
+    paths: Paths
+    background_deg: Array
+
+
 class _Problem:
-    """The observations that pass screening: angles, then surface readings, then delays.
+    """The observations that pass screening: each station's angles and surface reading, then the delays.
 
     The state is the change of wet refractivity at the nodes, then each station's offset.
     """
 
     def __init__(self, prior: Prior, stations: Sequence[StationAngles], delays: SiteDelays | None) -> None:
-        self._prior, self._fine = prior, prior.lattice.refined()
+        self._fine, self._background = prior.lattice.refined(), prior.dry + prior.wet
         self._spread = prior.lattice.spread_to(self._fine.height_m)
-        self._background = prior.dry + prior.wet
         self.nodes, self.covariance = prior.grid.size, prior.covariance()
-        self._station = np.repeat(np.arange(len(stations)), [len(one.aoa_deg) for one in stations])
-        rows = self._station_rows(stations)
-
-        angles, surface = rows[: len(self._station)], rows[len(self._station) :]
-        self._verdicts = [
-            screening.judge_station(angles[self._station == number], self.covariance, one.offset_sd_deg)
-            for number, one in enumerate(stations)
-        ]
-        usable = np.concatenate([np.zeros(0, bool), *(verdict.usable for verdict in self._verdicts)])
-        self._paths, self._station = self._paths[usable], self._station[usable]
-        self._background_deg = self._background_deg[usable]
-        self.rows = rows[np.concatenate([usable, screening.plausible(surface, self.covariance)])]
-        self.angle_count, self.delay_count = len(self._station), 0
+        fleet = np.unique(np.concatenate([one.icao for one in stations] or [np.zeros(0, np.int64)]))
+        self._verdicts: list[screening.Verdict] = []
+        self._traced: list[_Traced] = []
+        sets = [self._screen(prior, station, fleet) for station in stations]
+        self.angle_count, self.delay_count = sum(len(one.paths) for one in self._traced), 0
         if delays:
-            self._add_delays(delays)
+            rows = delay_rows(prior, delays, len(fleet) + DRY_PATTERNS)
+            sets.append(rows[screening.plausible(rows, self.covariance)])
+            self.delay_count = len(sets[-1])
+        if not self.angle_count + self.delay_count:
+            raise RetrievalError("no angle or delay is usable")
+        self.rows, self._sets = joined(sets), sets
         false_deg = np.array([verdict.false_offset_deg for verdict in self._verdicts], float)
         self.offset_deg = np.nan_to_num(false_deg)
         stated_deg = [one.offset_sd_deg for one in stations]
         self.offset_sd_deg = np.where(np.isnan(false_deg), stated_deg, _FREE_OFFSET_SD_DEG)
 
-    def _station_rows(self, stations: Sequence[StationAngles]) -> Rows:
-        places = np.reshape([one.place for one in stations], (-1, 3))
-        aircraft = np.concatenate([np.zeros((0, 3)), *(one.aircraft for one in stations)])
-        aoa_deg, sd_deg = np.hstack([np.zeros((2, 0)), *([one.aoa_deg, one.sd_deg] for one in stations)])
-        surface = np.array([one.surface_refractivity for one in stations], float)
-        measured = np.flatnonzero(np.isfinite(surface))
-        levels, *columns = self._fine.shape
-        whole_levels = sparse.kron(sparse.eye_array(levels), np.ones((np.prod(columns), 1)))
-        changes = sparse.hstack([self._spread, whole_levels], format="csr")
-
-        self._paths = paths_between(places[self._station], aircraft, self._fine.locate)
-        self._background_deg, by_angle = angles_and_jacobian(self._paths, self._fine.height_m, self._background, changes)
-        at_antennas = observations.point_rows(self._fine, places[measured])
-        jacobian = sparse.vstack([by_angle, at_antennas @ changes], format="csr")
-        by_aircraft = observations.angle_loadings(stations, self._station, self._paths.range_m)
-        by_aircraft.resize(jacobian.shape[0], by_aircraft.shape[1])
-        by_level = jacobian[:, self.nodes :].toarray()
-        unresolved = unresolved_loadings(self._prior, places[:, 2], np.append(self._station, measured), by_level)
-        return Rows(
-            np.append(aoa_deg - self._background_deg, surface[measured] - at_antennas @ self._background.ravel()),
-            jacobian[:, : self.nodes],
-            np.append(sd_deg, np.full(len(measured), observations.SURFACE_SD)),
-            sparse.hstack([by_aircraft, unresolved], format="csr"),
-        )
-
-    def _add_delays(self, delays: SiteDelays) -> None:
-        rows = delay_rows(self._prior, delays)
-        rows = replace(rows, jacobian=rows.jacobian @ self._spread)
-        rows = rows[screening.plausible(rows, self.covariance)]
-        self.rows, self.delay_count = self.rows.followed_by(rows), len(rows)
+    def _screen(self, prior: Prior, station: StationAngles, fleet: Indices) -> Rows:
+        rows, paths = station_rows(prior, station, fleet)
+        verdict = screening.judge_station(rows[:-1], self.covariance, station.offset_sd_deg)
+        background_deg = station.aoa_deg - rows.departure[:-1]
+        self._verdicts.append(verdict)
+        self._traced.append(_Traced(paths[verdict.usable], background_deg[verdict.usable]))
+        return rows[np.append(verdict.usable, screening.plausible(rows[-1:], self.covariance))]
 
     def forward(self, state: Array) -> tuple[Array, Matrix]:
         """Return the departures from the background that a state gives, and their derivatives."""
         change, offset_deg = state[: self.nodes], state[self.nodes :]
-        aoa_deg, by_angle = self._background_deg, self.rows.jacobian[: self.angle_count]
-        if change.any():
-            field = self._background + (self._spread @ change).reshape(self._fine.shape)
-            aoa_deg, by_angle = angles_and_jacobian(self._paths, self._fine.height_m, field, self._spread)
-        linear = self.rows.jacobian[self.angle_count :]
-        by_offset = sparse.eye_array(len(offset_deg), format="csr")[self._station]
-        return (
-            np.append(aoa_deg - self._background_deg + offset_deg[self._station], linear @ change),
-            sparse.block_array([[by_angle, by_offset], [linear, None]], format="csr"),
-        )
+        field = self._background + (self._spread @ change).reshape(self._fine.shape)
+        simulated = [rows.jacobian @ change for rows in self._sets]
+        by_node = [rows.jacobian for rows in self._sets]
+        for number, traced in enumerate(self._traced if change.any() else []):
+            rays, count = aim_rays(traced.paths, self._fine.height_m, field), len(traced.paths)
+            simulated[number][:count] = rays.aoa_deg - traced.background_deg
+            by_node[number] = sparse.vstack([rays.jacobian() @ self._spread, by_node[number][count:]])
+        by_offset = self._by_offset()
+        jacobian = sparse.hstack([sparse.vstack(by_node), by_offset], format="csr")
+        return np.concatenate(simulated) + by_offset @ offset_deg, jacobian
+
+    def _by_offset(self) -> Matrix:
+        """Return a column for each station, with a one in each row that is an angle of it."""
+        matrix = np.zeros((len(self.rows), len(self._traced)))
+        begin = 0
+        for number, (rows, traced) in enumerate(zip(self._sets, self._traced, strict=False)):
+            matrix[begin : begin + len(traced.paths), number] = 1
+            begin += len(rows)
+        return sparse.csr_array(matrix)
 
     def fits(self, result: Estimate) -> list[StationFit]:
-        residual_deg = (self.rows.departure - result.simulated)[: self.angle_count]
         fits = []
-        for number, verdict in enumerate(self._verdicts):
-            own_deg = residual_deg[self._station == number]
+        for number, (verdict, own) in enumerate(
+            zip(self._verdicts, self._by_offset().T.toarray(), strict=True)
+        ):
+            own_deg = (self.rows.departure - result.simulated)[own > 0]
             standing = Standing.USED if verdict.false_offset_deg is None else Standing.MISCALIBRATED
             if len(verdict.usable) and not len(own_deg):
                 standing = Standing.REJECTED
@@ -146,16 +137,16 @@ class _Problem:
         return fits
 
 
-def solve_field(prior: Prior, stations: Sequence[StationAngles], delays: SiteDelays | None = None) -> JointField:
+def solve_field(
+    prior: Prior, stations: Sequence[StationAngles], delays: SiteDelays | None = None
+) -> JointField:
     """Return the most probable field, with an offset for each station."""
     problem = _Problem(prior, stations, delays)
-    if not problem.angle_count + problem.delay_count:
-        raise RetrievalError("no angle or delay is usable")
     nodes, shape = problem.nodes, prior.grid.shape
     result = estimate(
         problem.forward,
         problem.rows.departure,
-        SharedErrors(problem.rows.sd, problem.rows.shared),
+        SharedErrors(problem.rows.sd, problem.rows.loadings),
         np.append(np.zeros(nodes), problem.offset_deg),
         linalg.block_diag(problem.covariance, np.diag(problem.offset_sd_deg**2)),
         linear=not problem.angle_count,

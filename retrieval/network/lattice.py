@@ -1,4 +1,4 @@
-"""The nodes at which the hub solves for wet refractivity, and what is known of the air there."""
+"""The nodes at which the hub solves for wet refractivity."""
 
 from dataclasses import dataclass
 
@@ -16,8 +16,6 @@ _HEIGHT_EDGES_M = np.array(
 _LAYERS = len(_HEIGHT_EDGES_M) - 1
 _DEGREE_M = np.radians(earth.SEMI_MAJOR_AXIS_M)
 _DRY_ABOVE_M = 13_000.0
-_DRY_SD = 0.7  # Errors of the dry part, about 1 K, cannot be told from humidity.
-_BROAD_SHARE, _BROAD_SCALES = 0.25, 5.0
 _FINE_LEVELS_M = np.concatenate([np.arange(-500, 4000, 100), np.arange(4000, 20_001, 500)])
 
 
@@ -39,6 +37,10 @@ class Lattice:
         longitude_deg = middle_deg + (longitude_deg - middle_deg + 180) % 360 - 180
         rows = np.interp(latitude_deg, self.latitude_deg, np.arange(len(self.latitude_deg)))
         return rows, np.interp(longitude_deg, self.longitude_deg, np.arange(len(self.longitude_deg)))
+
+    def points(self, places: Array) -> Array:
+        """Return rows of latitude, longitude and height as lines of one point, for `weighted_sums`."""
+        return np.stack([places[:, 2], *self.locate(places[:, 0], places[:, 1])])[:, :, None]
 
     def refined(self) -> "Lattice":
         """Return the same columns with enough levels to hold a background for rays."""
@@ -73,48 +75,3 @@ def grid_over(
         return np.asarray(first + (np.arange(count + 1) - 0.5) * (last - first) / (count - 1))
 
     return Grid(edges_deg(south, north, counts[0]), edges_deg(west, east, counts[1]), _HEIGHT_EDGES_M)
-
-
-@dataclass(frozen=True)
-class Prior:
-    """The air before a window: refractivity on the refined lattice, and how wrong its wet part may be."""
-
-    grid: Grid
-    dry: Array
-    wet: Array
-    relative_sd: float = 0.3
-    horizontal_scale_m: float = 80e3
-    vertical_scale_m: float = 500.0
-
-    @property
-    def lattice(self) -> Lattice:
-        return lattice_of(self.grid)
-
-    @property
-    def wet_at_nodes(self) -> Array:
-        return self.wet[np.searchsorted(self.lattice.refined().height_m, self.lattice.height_m)]
-
-    @property
-    def sd(self) -> Array:
-        """In proportion to the level's mean wet part, as a front may lie elsewhere than was forecast."""
-        wet = self.wet_at_nodes
-        typical = (wet + wet.mean(axis=(1, 2), keepdims=True)) / 2
-        return np.asarray(np.hypot(self.relative_sd * typical, _DRY_SD))
-
-    def covariance(self) -> Array:
-        """Return the covariance of the errors at the flattened nodes."""
-        lattice = self.lattice
-        places_m = self.grid.ground_m()
-        apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=-1)
-        above_m = np.abs(lattice.height_m[:, None] - lattice.height_m)
-        correlation = np.kron(
-            _correlation(above_m / self.vertical_scale_m), _correlation(apart_m / self.horizontal_scale_m)
-        )
-        sd = self.sd.ravel()
-        return np.asarray(sd[:, None] * correlation * sd)
-
-
-def _correlation(scales: Array) -> Array:
-    """Return a second-order autoregressive correlation, with a part that reaches much further."""
-    broad = scales / _BROAD_SCALES
-    return (1 - _BROAD_SHARE) * (1 + scales) * np.exp(-scales) + _BROAD_SHARE * (1 + broad) * np.exp(-broad)

@@ -1,4 +1,4 @@
-"""What stations offer to the joint solution, and the errors that they share."""
+"""What stations offer to the joint solution, and the errors that their observations share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +8,14 @@ from scipy import sparse
 
 from retrieval.arrays import Array, Indices, Mask
 from retrieval.covariance import Matrix
-from retrieval.network.lattice import Lattice
+from retrieval.network import unresolved
+from retrieval.network.paths import Paths, paths_between
+from retrieval.network.prior import Prior
+from retrieval.network.rays import aim_rays
 from retrieval.network.sampling import weighted_sums
 
 AIRCRAFT_HEIGHT_SD_M = 12.0  # GNSS height and its 25 ft steps: the same error at every station
-SURFACE_SD = 2.0  # a hygrometer's 3%
+_SURFACE_SD = 2.0  # a hygrometer's 3%
 
 
 @dataclass(frozen=True)
@@ -29,48 +32,73 @@ class StationAngles:
     surface_refractivity: float | None = None
 
 
-def _loadings(group: Indices, size: Array) -> Matrix:
-    """Return a column for each group, holding how much of the group's shared error each row has."""
-    names, column = np.unique(group, return_inverse=True)
-    return sparse.csr_array((size, (np.arange(len(group)), column)), shape=(len(group), len(names)))
-
-
-def angle_loadings(stations: Sequence[StationAngles], station: Indices, range_m: Array) -> Matrix:
-    """Return the errors that one aircraft's angles share: at one station, and between stations."""
-    icao = np.concatenate([np.zeros(0, np.int64), *(one.icao for one in stations)])
-    at_station_deg = np.array([one.aircraft_sd_deg for one in stations])[station]
-    everywhere_deg = np.degrees(AIRCRAFT_HEIGHT_SD_M / range_m)
-    parts = [_loadings(icao * len(stations) + station, at_station_deg), _loadings(icao, everywhere_deg)]
-    return sparse.hstack(parts, format="csr")
-
-
-def point_rows(lattice: Lattice, places: Array) -> Matrix:
-    """Return the matrix that gives a flattened field's value at each place."""
-    points = np.stack([places[:, 2], *lattice.locate(places[:, 0], places[:, 1])])[:, :, None]
-    return weighted_sums(lattice.height_m, lattice.shape, points, np.ones((len(places), 1)))
-
-
 @dataclass(frozen=True)
 class Rows:
-    """Observations of one kind: departures from the background, their derivatives, and their errors."""
+    """Observations as departures from the background, with their derivatives and their errors."""
 
     departure: Array
-    jacobian: Matrix
+    jacobian: Matrix  # with the nodes
     sd: Array
-    shared: Matrix  # a column for each error that rows share
+    shared: Matrix  # a column for each error that these rows share among themselves
+    common: Matrix  # a column for each error that they share with other sets of rows too
 
     def __len__(self) -> int:
         return len(self.sd)
 
     def __getitem__(self, which: Mask | slice) -> "Rows":
         rows = np.arange(len(self))[which]
-        return Rows(self.departure[rows], self.jacobian[rows], self.sd[rows], self.shared[rows])
-
-    def followed_by(self, other: "Rows") -> "Rows":
-        """Return both sets of rows, which share no error."""
         return Rows(
-            np.append(self.departure, other.departure),
-            sparse.vstack([self.jacobian, other.jacobian], format="csr"),
-            np.append(self.sd, other.sd),
-            sparse.block_diag([self.shared, other.shared], format="csr"),
+            self.departure[rows], self.jacobian[rows], self.sd[rows], self.shared[rows], self.common[rows]
         )
+
+    @property
+    def loadings(self) -> Matrix:
+        return sparse.hstack([self.shared, self.common], format="csr")
+
+
+def joined(sets: Sequence[Rows]) -> Rows:
+    """Return sets of rows, one after the other."""
+    return Rows(
+        np.concatenate([rows.departure for rows in sets]),
+        sparse.vstack([rows.jacobian for rows in sets], format="csr"),
+        np.concatenate([rows.sd for rows in sets]),
+        sparse.block_diag([rows.shared for rows in sets], format="csr"),
+        sparse.vstack([rows.common for rows in sets], format="csr"),
+    )
+
+
+def _by_aircraft(icao: Indices, fleet: Indices, size: Array, rows: int) -> Matrix:
+    return sparse.csr_array(
+        (size, (np.arange(len(icao)), np.searchsorted(fleet, icao))), shape=(rows, len(fleet))
+    )
+
+
+def station_rows(prior: Prior, station: StationAngles, fleet: Indices) -> tuple[Rows, Paths]:
+    """Return a station's angles and then its surface reading, which is NaN if it has none.
+
+    `fleet` holds the sorted addresses that any station heard. The common errors are those of each
+    aircraft's height, then those of the dry part.
+    """
+    fine, background, count = prior.lattice.refined(), prior.dry + prior.wet, len(station.aoa_deg)
+    paths = paths_between(np.tile(station.place, (count, 1)), station.aircraft, fine.locate)
+    rays = aim_rays(paths, fine.height_m, background)
+    antenna = fine.points(station.place[None]), np.ones((1, 1))
+    at_antenna = weighted_sums(fine.height_m, fine.shape, *antenna)
+    by_fine = sparse.vstack([rays.jacobian(), at_antenna], format="csr")
+    points, by_log_index = rays.sensitivity
+    eddies = [unresolved.by_eddy(prior, points, 1e-6 * by_log_index), unresolved.by_eddy(prior, *antenna)]
+    eddy_patterns, eddy_variance = unresolved.eddy_errors(sparse.vstack(eddies, format="csr"))
+
+    own = _by_aircraft(
+        station.icao, np.unique(station.icao), np.full(count, station.aircraft_sd_deg), count + 1
+    )
+    heights = _by_aircraft(station.icao, fleet, np.degrees(AIRCRAFT_HEIGHT_SD_M / paths.range_m), count + 1)
+    surface = np.array(station.surface_refractivity, float) - at_antenna @ background.ravel()
+    rows = Rows(
+        np.append(station.aoa_deg - rays.aoa_deg, surface),
+        by_fine @ prior.lattice.spread_to(fine.height_m),
+        np.sqrt(np.append(station.sd_deg, _SURFACE_SD) ** 2 + eddy_variance),
+        sparse.hstack([own, eddy_patterns], format="csr"),
+        sparse.hstack([heights, sparse.csr_array(by_fine @ unresolved.dry_patterns(prior))], format="csr"),
+    )
+    return rows, paths

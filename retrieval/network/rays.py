@@ -10,9 +10,10 @@ a point, that changes smoothly when a ray moves past a level, so the derivatives
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from retrieval.arrays import Array, kernel
 from retrieval.covariance import Matrix
@@ -20,7 +21,6 @@ from retrieval.network.paths import Paths
 from retrieval.network.sampling import sample, weighted_sums
 
 STEPS = 128
-_BATCH = 2000  # rays whose steps are held in memory at once
 _USUAL_CURVATURE_PER_M = 1.17e-7  # of a ray against the ground, under the four-thirds Earth
 _USUAL_BENDING_RAD_M = 1.6e-8
 _LEAST_RISE_M = 0.01
@@ -152,8 +152,9 @@ class Rays:
             elevation[0] += push[:, step]
         return np.asarray(np.degrees(-height[0] / height[1]))
 
-    def jacobian(self) -> Matrix:
-        """Return degrees for a unit of refractivity, by ray and flattened node: one adjoint sweep a ray."""
+    @cached_property
+    def sensitivity(self) -> tuple[Array, Array]:
+        """Points along each ray, and the degrees that a unit of ln n at each gives: one adjoint sweep."""
         tape, count = self._tapes, len(self.aoa_deg)
         by_height, by_elevation, by_push = np.ones(count), np.zeros(count), np.empty((count, STEPS))
         for step in reversed(range(STEPS)):
@@ -167,8 +168,11 @@ class Rays:
         weights = turns * np.degrees(-by_push / by_elevation[:, None])[:, :, None]
         lost = np.isnan(self.aoa_deg)
         points[:, lost], weights[lost] = 0.0, 0.0
-        shape = self._log_index_per_unit.shape
-        rows = weighted_sums(self._levels_m, shape, points.reshape(3, count, -1), weights.reshape(count, -1))
+        return points.reshape(3, count, 3 * STEPS), weights.reshape(count, 3 * STEPS)
+
+    def jacobian(self) -> Matrix:
+        """Return degrees for a unit of refractivity, by ray and flattened node."""
+        rows = weighted_sums(self._levels_m, self._log_index_per_unit.shape, *self.sensitivity)
         rows.data *= self._log_index_per_unit.ravel()[rows.indices]
         return rows
 
@@ -187,15 +191,3 @@ def aim_rays(paths: Paths, levels_m: Array, refractivity: Array) -> Rays:
     log_index = np.ascontiguousarray(np.log1p(1e-6 * refractivity))
     launch_rad = _aim(log_index, levels_m, courses, geometry, tapes)
     return Rays(np.degrees(launch_rad), levels_m, 1 / (1e6 + refractivity), courses, tapes.transpose(2, 0, 1))
-
-
-def angles_and_jacobian(
-    paths: Paths, levels_m: Array, refractivity: Array, nodes_from_state: Matrix
-) -> tuple[Array, Matrix]:
-    """Return the angles of any number of rays, and their derivatives with a state that sets the nodes."""
-    angles_deg, rows = [np.zeros(0)], [sparse.csr_array((0, nodes_from_state.shape[1]))]
-    for begin in range(0, len(paths), _BATCH):
-        rays = aim_rays(paths[begin : begin + _BATCH], levels_m, refractivity)
-        angles_deg.append(rays.aoa_deg)
-        rows.append(rays.jacobian() @ nodes_from_state)
-    return np.concatenate(angles_deg), sparse.vstack(rows, format="csr")

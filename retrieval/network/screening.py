@@ -28,7 +28,7 @@ def _departure_covariance(rows: Rows, background_covariance: Array) -> Array:
     touched = np.unique(rows.jacobian.indices)
     jacobian = rows.jacobian[:, touched]
     from_air = jacobian @ (jacobian @ background_covariance[np.ix_(touched, touched)]).T
-    return np.asarray(from_air + dense(rows.shared @ rows.shared.T) + np.diag(rows.sd**2))
+    return np.asarray(from_air + dense(rows.loadings @ rows.loadings.T) + np.diag(rows.sd**2))
 
 
 def judge_station(rows: Rows, background_covariance: Array, offset_sd_deg: float) -> Verdict:
@@ -54,7 +54,7 @@ def judge_station(rows: Rows, background_covariance: Array, offset_sd_deg: float
 
 def plausible(rows: Rows, background_covariance: Array) -> Mask:
     """Say which of some linear observations lie as near the background as the errors of both allow."""
-    variance = rows.sd**2 + rows.shared.multiply(rows.shared).sum(axis=1)
+    variance = rows.sd**2 + (rows.loadings**2).sum(axis=1)
     for begin in range(0, len(rows), _ROWS_AT_ONCE):
         some = rows.jacobian[begin : begin + _ROWS_AT_ONCE]
         variance[begin : begin + _ROWS_AT_ONCE] += some.multiply(some @ background_covariance).sum(axis=1)

@@ -1,51 +1,55 @@
 """Air that the nodes cannot hold, as errors that observations share.
 
-A level ray feels the first hundred metres above its antenna more than all the rest. Were the fine
-structure there left out of the errors, the solution would bend the whole column to explain it.
+A level ray feels a thin layer near its antenna more than all the air beyond. Were such layers left
+out of the errors, the solution would bend whole columns to explain them.
 """
 
 import numpy as np
 from scipy import linalg, sparse
 
-from retrieval.arrays import Array, Indices
+from retrieval.arrays import Array
 from retrieval.covariance import Matrix
-from retrieval.network.lattice import Prior
+from retrieval.network.prior import Prior
+from retrieval.network.sampling import weighted_sums
 
-_LOCAL_SD = 0.08  # of the wet part: eddies and thin layers
-_LOCAL_THICKNESS_M = 150.0
-_LOCAL_REACH_M = 700.0  # Higher up, a station's rays have parted and meet different eddies.
-_LOCAL_MODES = 8
+_EDDY_SD = 0.15  # of the wet part, at an eddy's centre; about half of that on average
+_EDDY_WIDTH_M = 25e3
+_EDDY_LEVELS_M = np.arange(-600, 8001, 200.0)
+_EDDY_PATTERNS = 40
 _DRY_SD = 0.01  # of the dry part: 3 K
 _DRY_THICKNESS_M = 2000.0
-_DRY_MODES = 6
+DRY_PATTERNS = 6
 
 
-def _modes(height_m: Array, sd: Array, thickness_m: float, count: int) -> Array:
-    """Return the largest patterns of an error that is correlated in height."""
-    scales = np.abs(height_m[:, None] - height_m) / thickness_m
-    covariance = np.outer(sd, sd) * (1 + scales) * np.exp(-scales)
-    values, vectors = linalg.eigh(covariance, subset_by_index=(len(sd) - count, len(sd) - 1))
+def _largest_patterns(covariance: Array, count: int) -> Array:
+    size = len(covariance)
+    values, vectors = linalg.eigh(covariance, subset_by_index=(max(size - count, 0), size - 1))
     return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
 
 
-def unresolved_loadings(prior: Prior, antennas_m: Array, station: Indices, by_level: Array) -> Matrix:
-    """Return the errors from each station's own fine structure, and from the dry part under them all.
+def by_eddy(prior: Prior, points: Array, weights: Array) -> Matrix:
+    """Return the change of weighted sums over points with each of a fine lattice of independent eddies."""
+    grid = prior.grid
+    _, rows, columns = grid.shape
+    finer = np.ceil(grid.width_m(grid.latitude_deg[:1], grid.longitude_deg[:1])[0] / _EDDY_WIDTH_M)
+    shape = len(_EDDY_LEVELS_M), int(finer * rows), int(finer * columns)
+    heights_m = np.clip(points[0], _EDDY_LEVELS_M[0], _EDDY_LEVELS_M[-1])
+    sums = weighted_sums(_EDDY_LEVELS_M, shape, np.stack([heights_m, *finer * points[1:]]), weights)
+    wet = np.interp(_EDDY_LEVELS_M, prior.lattice.refined().height_m, prior.wet.mean(axis=(1, 2)))
+    sums.data *= _EDDY_SD * wet[sums.indices // (shape[1] * shape[2])]
+    return sums
 
-    `by_level` is each observation's change with a whole level of the refined lattice.
-    """
-    height_m = prior.lattice.refined().height_m
-    dry, wet = prior.dry.mean(axis=(1, 2)), prior.wet.mean(axis=(1, 2))
-    local = np.zeros((len(station), _LOCAL_MODES))
-    for number, antenna_m in enumerate(antennas_m):
-        sd = _LOCAL_SD * wet * np.exp(-np.abs(height_m - antenna_m) / _LOCAL_REACH_M)
-        own = station == number
-        local[own] = by_level[own] @ _modes(height_m, sd, _LOCAL_THICKNESS_M, _LOCAL_MODES)
-    rows, modes = np.indices(local.shape)
-    places = rows.ravel(), (station[:, None] * _LOCAL_MODES + modes).ravel()
-    return sparse.hstack(
-        [
-            sparse.csr_array((local.ravel(), places), shape=(len(station), len(antennas_m) * _LOCAL_MODES)),
-            sparse.csr_array(by_level @ _modes(height_m, _DRY_SD * dry, _DRY_THICKNESS_M, _DRY_MODES)),
-        ],
-        format="csr",
-    )
+
+def eddy_errors(by_eddies: Matrix) -> tuple[Matrix, Array]:
+    """Return the main patterns of error that eddies give one station, and the variance left in each row."""
+    covariance = (by_eddies @ by_eddies.T).toarray()
+    patterns = _largest_patterns(covariance, _EDDY_PATTERNS)
+    return sparse.csr_array(patterns), np.maximum(np.diag(covariance) - np.sum(patterns**2, axis=1), 0)
+
+
+def dry_patterns(prior: Prior) -> Array:
+    """Return errors of the dry part that reach over the whole network, as columns on the refined lattice."""
+    height_m, sd = prior.lattice.refined().height_m, _DRY_SD * prior.dry.mean(axis=(1, 2))
+    scales = np.abs(height_m[:, None] - height_m) / _DRY_THICKNESS_M
+    patterns = _largest_patterns(np.outer(sd, sd) * (1 + scales) * np.exp(-scales), DRY_PATTERNS)
+    return np.repeat(patterns, prior.dry[0].size, axis=0)

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.interpolate import RegularGridInterpolator
 
 from retrieval import earth
 from retrieval.network.lattice import Lattice
 from retrieval.network.paths import paths_between
-from retrieval.network.rays import aim_rays, angles_and_jacobian
+from retrieval.network.rays import aim_rays
 from retrieval.network.sampling import sample, weighted_sums
 
 LEVELS_M = np.array([0, 400, 700, 1100, 1500, 2100, 3000, 4500, 7000, 10_000, 14_000.0])
@@ -83,6 +82,6 @@ def test_every_ray_finds_its_aircraft_through_a_duct():
     duct = UNIFORM + 90 * (LEVELS_M <= 700)[:, None, None]
     aircraft = np.column_stack([np.linspace(52.6, 55, 60), np.full(60, -1.0), np.tile([900, 2500, 9000], 20)])
     paths = paths_between(np.tile(STATION, (60, 1)), aircraft, LATTICE.locate)
-    aoa_deg, jacobian = angles_and_jacobian(paths, LEVELS_M, duct, sparse.eye_array(duct.size, format="csr"))
-    assert np.isfinite(aoa_deg).all()
-    assert np.isfinite(jacobian.data).all()
+    rays = aim_rays(paths, LEVELS_M, duct)
+    assert np.isfinite(rays.aoa_deg).all()
+    assert np.isfinite(rays.jacobian().data).all()
