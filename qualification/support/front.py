@@ -1,5 +1,6 @@
 """A moist front over a network, on a grid far finer than the hub's, and what the network measures of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,8 +23,7 @@ WINDOW_S, TRACK_S = 900, 30
 TRACK_SD_DEG, AIRCRAFT_SD_DEG, OFFSET_SD_DEG = 0.02, 0.008, 0.005
 STATION_SPACING_M, SITE_SPACING_M, VIEW_DEG = 130e3, 50e3, 90.0
 _AIRCRAFT_PER_M2 = 2.2e-10  # gives each 10 degrees about as many low tracks as Clee Hill hears
-EDDY_SD_PERCENT = 7.0
-_FRONT_SLOPE = 1 / 100
+EDDY_SD_PERCENT = 5.0
 _REACH_M = 420e3
 
 
@@ -31,22 +31,37 @@ def _step(values: Array) -> Array:
     return (1 + np.tanh(values)) / 2
 
 
-class Front:
-    """Warm, moist air that slides up over a cold wedge, under a dry layer, with turbulence throughout."""
+def warm_front(rng: np.random.Generator, ahead_m: Array, height_m: Array) -> tuple[Array, Array]:
+    """Return the share of warm air and the humidity: a moist band that slides up a cold wedge, 1 in 100."""
+    warm = _step((height_m - (ahead_m + rng.uniform(50e3, 150e3)) / 100) / 250)
+    dry = _step((height_m - rng.uniform(2000, 3000) - 0.7 * np.maximum(ahead_m, 0) / 100) / 400)
+    cold_percent = 45 + 30 * _step((900 - height_m) / 200)
+    return warm, cold_percent + warm * (93 - 65 * dry - cold_percent)
 
-    def __init__(self, rng: np.random.Generator, half_width_m: float) -> None:
+
+def cold_front(rng: np.random.Generator, ahead_m: Array, height_m: Array) -> tuple[Array, Array]:
+    """Return the same for a moist layer under dry air, undercut by a drier cold wedge, 1 in 50."""
+    warm = _step((height_m + (ahead_m + rng.uniform(-50e3, 50e3)) / 50) / 250)
+    warm_percent = 25 + 68 * _step((rng.uniform(1200, 2000) - height_m) / 200)
+    cold_percent = 30 + 35 * _step((rng.uniform(600, 1000) - height_m) / 200)
+    return warm, cold_percent + warm * (warm_percent - cold_percent)
+
+
+Kind = Callable[[np.random.Generator, Array, Array], tuple[Array, Array]]
+
+
+class Front:
+    """A front of a kind, facing any way, with eddies throughout. Its warm air is 4 K warmer."""
+
+    def __init__(self, kind: Kind, rng: np.random.Generator, half_width_m: float) -> None:
         self._half_width_m = half_width_m
         axis_m = np.arange(-half_width_m, half_width_m + 1, CELL_M, dtype=np.float32)
         height_m = np.arange(0, TOP_M + 1, LEVEL_M, dtype=np.float32)[:, None, None]
         self.facing_rad = rng.uniform(0, 2 * np.pi)
         ahead_m = axis_m * np.float32(np.sin(self.facing_rad)) + axis_m[:, None] * np.float32(np.cos(self.facing_rad))
-        over_m = height_m - _FRONT_SLOPE * (ahead_m + rng.uniform(50e3, 150e3))
-        warm = _step(over_m / 250)
-        dry = _step((height_m - rng.uniform(2000, 3000) - 0.7 * _FRONT_SLOPE * np.maximum(ahead_m, 0)) / 400)
-        cold_percent = 45 + 30 * _step((900 - height_m) / 200)
-        turbulence = ndimage.gaussian_filter(rng.standard_normal(over_m.shape, np.float32), (3, 2, 2))
-        percent = cold_percent + warm * (93 - 65 * dry - cold_percent) + EDDY_SD_PERCENT * turbulence / turbulence.std()
-        self.humidity_percent = np.clip(percent, 3, 100)
+        warm, percent = kind(rng, ahead_m, height_m)
+        eddies = ndimage.gaussian_filter(rng.standard_normal(warm.shape, np.float32), (3, 2, 2))
+        self.humidity_percent = np.clip(percent + EDDY_SD_PERCENT * eddies / eddies.std(), 3, 100)
         self.temperature_k = 287 - 0.0062 * np.minimum(height_m, 11_000) + 4 * warm
         thickness = earth.STANDARD_GRAVITY_M_S2 * LEVEL_M / air.DRY_GAS_J_KG_K / self.temperature_k
         self.pressure_hpa = 1012 * np.exp(thickness - np.cumsum(thickness, axis=0))
