@@ -58,7 +58,9 @@ class Front:
         axis_m = np.arange(-half_width_m, half_width_m + 1, CELL_M, dtype=np.float32)
         height_m = np.arange(0, TOP_M + 1, LEVEL_M, dtype=np.float32)[:, None, None]
         self.facing_rad = rng.uniform(0, 2 * np.pi)
-        ahead_m = axis_m * np.float32(np.sin(self.facing_rad)) + axis_m[:, None] * np.float32(np.cos(self.facing_rad))
+        ahead_m = axis_m * np.float32(np.sin(self.facing_rad)) + axis_m[:, None] * np.float32(
+            np.cos(self.facing_rad)
+        )
         warm, percent = kind(rng, ahead_m, height_m)
         eddies = ndimage.gaussian_filter(rng.standard_normal(warm.shape, np.float32), (3, 2, 2))
         self.humidity_percent = np.clip(percent + EDDY_SD_PERCENT * eddies / eddies.std(), 3, 100)
@@ -72,7 +74,10 @@ class Front:
 
     def at(self, field: Array, east_m: Array, north_m: Array, height_m: Array) -> Array:
         """Return one of the fields at places on the map."""
-        cells = [height_m / LEVEL_M, *((along_m + self._half_width_m) / CELL_M for along_m in (north_m, east_m))]
+        cells = [
+            height_m / LEVEL_M,
+            *((along_m + self._half_width_m) / CELL_M for along_m in (north_m, east_m)),
+        ]
         return ndimage.map_coordinates(field, np.broadcast_arrays(*cells), float, order=1, mode="nearest")
 
 
@@ -86,7 +91,9 @@ def _scattered(rng: np.random.Generator, count: int, spacing_m: float, highest_m
     """Return (east, north, height) of places near the points of a square grid."""
     side = int(np.ceil(np.sqrt(count)))
     cells = np.array(np.divmod(np.arange(count), side)) - (side - 1) / 2
-    return np.vstack([spacing_m * (cells + rng.uniform(-0.2, 0.2, cells.shape)), rng.uniform(100, highest_m, count)])
+    return np.vstack(
+        [spacing_m * (cells + rng.uniform(-0.2, 0.2, cells.shape)), rng.uniform(100, highest_m, count)]
+    )
 
 
 def _traffic(rng: np.random.Generator, half_width_m: float) -> Array:
@@ -144,7 +151,9 @@ def _surface(front: Front, rng: np.random.Generator, station: Array) -> SurfaceR
 def _hear(front: Front, rng: np.random.Generator, station: Array, traffic: Array, wrong_m: Array) -> Heard:
     place, boresight_deg = places_from_map(*station), float(np.degrees(np.arctan2(*-station[:2])) % 360)
     aircraft = places_from_map(*traffic)
-    azimuth_deg, sight_deg, range_m = earth.look_angles(*place, earth.cartesian_from_geodetic(*np.moveaxis(aircraft, -1, 0)))
+    azimuth_deg, sight_deg, range_m = earth.look_angles(
+        *place, earth.cartesian_from_geodetic(*np.moveaxis(aircraft, -1, 0))
+    )
     seen = np.abs((azimuth_deg - boresight_deg + 180) % 360 - 180) < VIEW_DEG / 2
     seen &= (sight_deg > -0.6) & (sight_deg < 10) & (range_m < _REACH_M)
     aoa_deg = np.full(seen.shape, np.nan)
@@ -181,7 +190,9 @@ def hear_aircraft(front: Front, rng: np.random.Generator, count: int) -> list[He
 def measure_delays(front: Front, rng: np.random.Generator, count: int) -> SiteDelays:
     """Return zenith delays and gradients, fitted to slants from satellites spread over the sky."""
     on_map = _scattered(rng, count, SITE_SPACING_M, 450)
-    sites = Stations(tuple(map(str, range(count))), earth.cartesian_from_geodetic(*places_from_map(*on_map).T))
+    sites = Stations(
+        tuple(map(str, range(count))), earth.cartesian_from_geodetic(*places_from_map(*on_map).T)
+    )
     directions = 60
     azimuth = np.tile(np.arange(directions) * np.pi * (3 - np.sqrt(5)), count)
     elevation = np.tile(np.radians(5 + 80 * np.linspace(0, 1, directions) ** 1.7), count)
@@ -191,7 +202,12 @@ def measure_delays(front: Front, rng: np.random.Generator, count: int) -> SiteDe
     along_m = step_m * (np.arange(200) + 0.5)
     level_m = along_m * np.cos(elevation[:, None])
     height_m = ground_m + along_m * np.sin(elevation[:, None]) + level_m**2 / (2 * 6.383e6)
-    wet = front.at(front.wet, east_m + level_m * np.sin(azimuth[:, None]), north_m + level_m * np.cos(azimuth[:, None]), height_m)
+    wet = front.at(
+        front.wet,
+        east_m + level_m * np.sin(azimuth[:, None]),
+        north_m + level_m * np.cos(azimuth[:, None]),
+        height_m,
+    )
     fit = zenith.zenith_fit(sites, Rays(site, np.degrees(azimuth), np.degrees(elevation)))
     delay_mm = (fit @ (1e-3 * (wet * step_m).sum(axis=1))).reshape(count, 3)
     delay_mm += rng.normal(0, zenith.OWN_SD_MM, (count, 3)) + rng.normal(0, zenith.SHARED_SD_MM)

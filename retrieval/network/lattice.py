@@ -15,7 +15,7 @@ _HEIGHT_EDGES_M = np.array(
 )
 _LAYERS = len(_HEIGHT_EDGES_M) - 1
 _DEGREE_M = np.radians(earth.SEMI_MAJOR_AXIS_M)
-_DRY_ABOVE_M = 13_000.0
+_FADING_M = 3500.0
 _FINE_LEVELS_M = np.concatenate([np.arange(-500, 4000, 100), np.arange(4000, 20_001, 500)])
 
 
@@ -44,14 +44,13 @@ class Lattice:
 
     def refined(self) -> "Lattice":
         """Return the same columns with enough levels to hold a background for rays."""
-        apart = np.abs(_FINE_LEVELS_M[:, None] - self.height_m).min(axis=1) > 1
-        return Lattice(
-            np.union1d(_FINE_LEVELS_M[apart], self.height_m), self.latitude_deg, self.longitude_deg
-        )
+        fine_m = self.height_m[0] + _FINE_LEVELS_M
+        apart = np.abs(fine_m[:, None] - self.height_m).min(axis=1) > 1
+        return Lattice(np.union1d(fine_m[apart], self.height_m), self.latitude_deg, self.longitude_deg)
 
     def spread_to(self, height_m: Array) -> Matrix:
         """Return the matrix that carries a change at the nodes to other levels. It fades above the top."""
-        levels_m = np.append(self.height_m, max(_DRY_ABOVE_M, self.height_m[-1] + 1))
+        levels_m = np.append(self.height_m, self.height_m[-1] + _FADING_M)
         shares = [np.interp(height_m, levels_m, unit) for unit in np.eye(len(levels_m))[:-1]]
         columns = sparse.eye_array(len(self.latitude_deg) * len(self.longitude_deg))
         return sparse.kron(sparse.csr_array(np.transpose(shares)), columns, format="csr")
@@ -63,7 +62,10 @@ def lattice_of(grid: Grid) -> Lattice:
 
 
 def grid_over(
-    latitudes_deg: tuple[float, float], longitudes_deg: tuple[float, float], spacing_m: float
+    latitudes_deg: tuple[float, float],
+    longitudes_deg: tuple[float, float],
+    spacing_m: float,
+    ground_m: float = 0.0,
 ) -> Grid:
     """Return even voxels whose outer centres lie on an area's sides: as fine as asked, or as is allowed."""
     (south, north), (west, east) = latitudes_deg, longitudes_deg
@@ -74,4 +76,6 @@ def grid_over(
     def edges_deg(first: float, last: float, count: float) -> Array:
         return np.asarray(first + (np.arange(count + 1) - 0.5) * (last - first) / (count - 1))
 
-    return Grid(edges_deg(south, north, counts[0]), edges_deg(west, east, counts[1]), _HEIGHT_EDGES_M)
+    return Grid(
+        edges_deg(south, north, counts[0]), edges_deg(west, east, counts[1]), ground_m + _HEIGHT_EDGES_M
+    )

@@ -5,25 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval.arrays import Array
-from retrieval.bending.atmosphere import Air, wet_covariance
-from retrieval.bending.levels import RISE_M
 from retrieval.network.lattice import Lattice, lattice_of
 from retrieval.tomography.grid import Grid
 
-_HORIZONTAL_SCALE_M = 60e3
+_VERTICAL_SCALE_M = 400.0
+_HORIZONTAL_SCALE_M = 70e3
 _AIR_MASS_SCALE_M = 400e3
-_AIR_MASS_SHARE = 0.4  # of the variance
-_DRY_SD = 0.7  # Local errors of the dry part, about 1 K, cannot be told from humidity.
+_AIR_MASS_SHARE = 0.3  # of the variance
+
+
+def correlation(scales: Array) -> Array:
+    """Return the second-order autoregressive correlation, whose fields have a gradient everywhere."""
+    return (1 + scales) * np.exp(-scales)
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Refractivity on the refined lattice, and the covariance of the wet part in a column of nodes."""
+    """Refractivity on the refined lattice. As in GNSS, `dry` is the hydrostatic part and `wet` the rest."""
 
     grid: Grid
     dry: Array
     wet: Array
-    column_covariance: Array
+    wet_sd: Array  # for each level of nodes
 
     @property
     def lattice(self) -> Lattice:
@@ -35,23 +38,8 @@ class Prior:
 
     def covariance(self) -> Array:
         """Return the covariance of the errors at the flattened nodes."""
-        places_m = self.grid.ground_m()
+        places_m, height_m = self.grid.ground_m(), self.grid.height_m
         apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=-1)
-        near, far = (
-            (1 + apart_m / scale_m) * np.exp(-apart_m / scale_m)
-            for scale_m in (_HORIZONTAL_SCALE_M, _AIR_MASS_SCALE_M)
-        )
-        return np.kron(self.column_covariance, near + _AIR_MASS_SHARE * (far - near))
-
-
-def uniform_prior(grid: Grid, air: Air, ground_m: float, error_scale: float = 1.0) -> Prior:
-    """Return the prior that has everywhere the air of a station's background, and its errors times a scale."""
-    levels_m, fine = ground_m + RISE_M, lattice_of(grid).refined()
-    dry, wet = (
-        np.exp(np.interp(fine.height_m, levels_m, np.log(np.maximum(part, 1e-3))))[:, None, None]
-        * np.ones(fine.shape)
-        for part in (air.dry, air.wet)
-    )
-    shares = np.transpose([np.interp(grid.height_m, levels_m, unit) for unit in np.eye(len(levels_m))])
-    covariance = error_scale**2 * shares @ wet_covariance(air) @ shares.T
-    return Prior(grid, dry, wet, covariance + _DRY_SD**2 * np.eye(len(covariance)))
+        near, far = correlation(apart_m / _HORIZONTAL_SCALE_M), correlation(apart_m / _AIR_MASS_SCALE_M)
+        vertical = correlation(np.abs(height_m[:, None] - height_m) / _VERTICAL_SCALE_M)
+        return np.kron(np.outer(self.wet_sd, self.wet_sd) * vertical, near + _AIR_MASS_SHARE * (far - near))

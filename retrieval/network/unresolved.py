@@ -9,10 +9,10 @@ from scipy import linalg, sparse
 
 from retrieval.arrays import Array
 from retrieval.covariance import Matrix
-from retrieval.network.prior import Prior
+from retrieval.network.prior import Prior, correlation
 from retrieval.network.sampling import weighted_sums
 
-_EDDY_SD = 0.15  # of the wet part, at an eddy's centre; about half of that on average
+_EDDY_SD = 0.08  # of the wet part, at an eddy's centre; about half of that on average
 _EDDY_WIDTH_M = 25e3
 _EDDY_LEVELS_M = np.arange(-600, 8001, 200.0)
 _EDDY_PATTERNS = 40
@@ -33,9 +33,11 @@ def by_eddy(prior: Prior, points: Array, weights: Array) -> Matrix:
     _, rows, columns = grid.shape
     finer = np.ceil(grid.width_m(grid.latitude_deg[:1], grid.longitude_deg[:1])[0] / _EDDY_WIDTH_M)
     shape = len(_EDDY_LEVELS_M), int(finer * rows), int(finer * columns)
-    heights_m = np.clip(points[0], _EDDY_LEVELS_M[0], _EDDY_LEVELS_M[-1])
+    heights_m = np.clip(points[0] - grid.height_m[0], _EDDY_LEVELS_M[0], _EDDY_LEVELS_M[-1])
     sums = weighted_sums(_EDDY_LEVELS_M, shape, np.stack([heights_m, *finer * points[1:]]), weights)
-    wet = np.interp(_EDDY_LEVELS_M, prior.lattice.refined().height_m, prior.wet.mean(axis=(1, 2)))
+    wet = np.interp(
+        _EDDY_LEVELS_M + grid.height_m[0], prior.lattice.refined().height_m, prior.wet.mean(axis=(1, 2))
+    )
     sums.data *= _EDDY_SD * wet[sums.indices // (shape[1] * shape[2])]
     return sums
 
@@ -51,5 +53,5 @@ def dry_patterns(prior: Prior) -> Array:
     """Return errors of the dry part that reach over the whole network, as columns on the refined lattice."""
     height_m, sd = prior.lattice.refined().height_m, _DRY_SD * prior.dry.mean(axis=(1, 2))
     scales = np.abs(height_m[:, None] - height_m) / _DRY_THICKNESS_M
-    patterns = _largest_patterns(np.outer(sd, sd) * (1 + scales) * np.exp(-scales), DRY_PATTERNS)
+    patterns = _largest_patterns(np.outer(sd, sd) * correlation(scales), DRY_PATTERNS)
     return np.repeat(patterns, prior.dry[0].size, axis=0)

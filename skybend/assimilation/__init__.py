@@ -1,0 +1,1 @@
+"""Angles of arrival for the users of weather models."""

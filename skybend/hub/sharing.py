@@ -1,0 +1,130 @@
+"""A station's window as messages for a hub, and those messages as arrays again."""
+
+import numpy as np
+
+from decoder.report import AIR_REPORT, AirReports
+from retrieval import air
+from retrieval.arrays import Indices
+from retrieval.bending.angles import Angles
+from retrieval.network.observations import StationAngles
+from retrieval.network.paths import STEEPEST_DEG, sight_lines
+from skybend.formats.surface import SurfaceReading
+from skybend.formats.times import iso_from_seconds
+from skybend.messages.angles import MOST_ANGLES, AngleRows, AnglesMessage, SurfaceValues
+from skybend.messages.reports import MOST_REPORTS, ReportsMessage
+from skybend.service.link import topic_of
+from skybend.settings import Settings
+from skybend.settings.site import StationSettings
+from skybend.store import Product, Window
+
+REPORT_INTERVAL_S = 10.0
+_DECIMALS = {"time_s": 1, "icao": 0, "latitude_deg": 6, "longitude_deg": 6, "height_m": 1, "aoa_deg": 5}
+_DEEPEST_DEG = -5.0
+_RANGES_M = (2e3, 700e3)
+_HEIGHTS_M = (-1000.0, 40_000.0)
+# Whatever a station claims, the hub's own rays and the drift since its calibration err by this much.
+_LEAST_SD_DEG, _LEAST_AIRCRAFT_SD_DEG, _LEAST_OFFSET_SD_DEG = 0.003, 0.002, 0.003
+
+
+def heading(name: str, window: Window, kind: str) -> dict[str, str]:
+    """Return the id, start and end of a window's message."""
+    start, end = iso_from_seconds(window.start_s), iso_from_seconds(window.end_s)
+    return {"id": f"{name}/{start.replace('-', '').replace(':', '')}/{kind}", "start": start, "end": end}
+
+
+def _at_most(rows: Indices, most: int) -> Indices:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(np.int64)]
+
+
+def angles_message(
+    station: StationSettings, window: Window, angles: Angles | None, surface: SurfaceReading | None
+) -> AnglesMessage:
+    """Return the message of a window's angles, thinned evenly if they are too many."""
+    fields = heading(station.id, window, "angles") | station.model_dump(
+        include={"latitude_deg", "longitude_deg", "height_m"}
+    )
+    values = surface and SurfaceValues.model_validate(surface.model_dump())
+    message = AnglesMessage.model_validate(fields | {"station": station.id, "surface": values})
+    if angles is None:
+        return message
+    possible = np.clip(angles.height_m, *_HEIGHTS_M) == angles.height_m
+    rows = _at_most(np.flatnonzero(possible & np.isfinite(angles.aoa_deg) & (angles.sd_deg < 1)), MOST_ANGLES)
+    columns = {name: getattr(angles, name)[rows].round(places).tolist() for name, places in _DECIMALS.items()}
+    columns["sd_deg"] = np.maximum(angles.sd_deg[rows].round(5), 1e-5).tolist()
+    errors = {
+        "aircraft_sd_deg": round(angles.aircraft_sd_deg, 5),
+        "offset_sd_deg": round(angles.offset_sd_deg, 5),
+    }
+    return message.model_copy(update=errors | {"angles": AngleRows.model_validate(columns)})
+
+
+def angles_from_message(message: AnglesMessage) -> StationAngles:
+    """Return the angles to which a ray can be traced."""
+    rows, place = message.angles, np.array([message.latitude_deg, message.longitude_deg, message.height_m])
+    aircraft = np.column_stack([rows.latitude_deg, rows.longitude_deg, rows.height_m])
+    _, sight_deg, range_m = sight_lines(np.tile(place, (len(aircraft), 1)), aircraft)
+    kept = (sight_deg > _DEEPEST_DEG) & (sight_deg < STEEPEST_DEG) & (np.clip(range_m, *_RANGES_M) == range_m)
+    refractivity = None
+    if surface := message.surface:
+        temperature_k = surface.temperature_c + air.ZERO_CELSIUS_K
+        vapour_hpa = surface.relative_humidity_percent / 100 * air.saturation_vapour_hpa(temperature_k)
+        refractivity = float(air.refractivity_from_air(surface.pressure_hpa, temperature_k, vapour_hpa))
+    return StationAngles(
+        place,
+        aircraft[kept],
+        np.array(rows.icao, np.int64)[kept],
+        np.array(rows.aoa_deg)[kept],
+        np.maximum(rows.sd_deg, _LEAST_SD_DEG)[kept],
+        max(message.aircraft_sd_deg, _LEAST_AIRCRAFT_SD_DEG),
+        max(message.offset_sd_deg, _LEAST_OFFSET_SD_DEG),
+        refractivity,
+    )
+
+
+def thinned(reports: AirReports) -> AirReports:
+    """Return each aircraft's first report of each interval. Stations that hear it alike keep the same one."""
+    reports = reports[np.argsort(reports["time_s"], kind="stable")]
+    slot = (reports["time_s"] // REPORT_INTERVAL_S).astype(np.int64) << 24 | reports["icao"]
+    return np.take(reports, np.sort(np.unique(slot, return_index=True)[1]))
+
+
+def reports_message(station: StationSettings, window: Window, reports: AirReports) -> ReportsMessage:
+    """Return the message of a window's air-data reports."""
+    reports = thinned(reports)
+    reports = reports[_at_most(np.arange(len(reports)), MOST_REPORTS)]
+    columns = {}
+    for name in AIR_REPORT.names or ():
+        values = (
+            reports[name].astype(float).round(4 if name in ("latitude_deg", "longitude_deg", "mach") else 2)
+        )
+        columns[name] = [value if np.isfinite(value) else None for value in values.tolist()]
+    return ReportsMessage.model_validate(
+        heading(station.id, window, "reports") | {"station": station.id, "columns": columns}
+    )
+
+
+def reports_from_message(message: ReportsMessage, window: Window) -> AirReports:
+    """Return the reports that lie within a window."""
+    reports = np.zeros(len(message.columns["time_s"]), AIR_REPORT)
+    for name in AIR_REPORT.names or ():
+        reports[name] = np.array(message.columns.get(name, np.nan), float)
+    return np.compress((reports["time_s"] >= window.start_s) & (reports["time_s"] <= window.end_s), reports)
+
+
+def shared_products(
+    settings: Settings,
+    window: Window,
+    angles: Angles | None,
+    surface: SurfaceReading | None,
+    reports: AirReports,
+) -> list[Product]:
+    """Return what a station sends a hub. The angles come last and always: they tell it the window is whole."""
+    station = settings.station
+    # Fixed values are no measurement, and the hub would take them for one.
+    fresh = surface and abs(surface.time_s - window.end_s) <= settings.surface.stale_after_s
+    payloads = {"reports": reports_message(station, window, reports).to_json()} if len(reports) else {}
+    payloads["angles"] = angles_message(station, window, angles, surface if fresh else None).to_json()
+    return [
+        Product(kind, topic_of(station.id, kind), window.start_s, payload, retain=False)
+        for kind, payload in payloads.items()
+    ]
