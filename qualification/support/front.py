@@ -1,27 +1,35 @@
 """A moist front over a network, on a grid far finer than the hub's, and what the network measures of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from pyproj import Proj
-from scipy import ndimage
-
-from retrieval import air, earth
-from retrieval.arrays import Array
-from retrieval.network.delays import SiteDelays
-from retrieval.network.observations import AIRCRAFT_HEIGHT_SD_M, StationAngles
 from retrieval.tomography import zenith
 from retrieval.tomography.network import Stations
 from retrieval.tomography.operators import Rays
+from scipy import ndimage
+from skybend.formats.field import non_hydrostatic_ratio
+from skybend.store import Window
+
+from retrieval import air, earth
+from retrieval.arrays import Array
+from retrieval.bending.angles import Angles
+from retrieval.network.delays import SiteDelays
+from retrieval.network.observations import AIRCRAFT_HEIGHT_SD_M
 from skybend.formats.surface import SurfaceReading
+from skybend.hub.sharing import angles_message
+from skybend.messages.angles import AnglesMessage
+from skybend.settings.hub import HubSettings
+from skybend.settings.site import StationSettings
 
 MAP = Proj(proj="aeqd", lat_0=52.5, lon_0=-1.5, ellps="WGS84")
 LEVEL_M, CELL_M, TOP_M = 50.0, 6000.0, 13_000.0
 WINDOW_S, TRACK_S = 900, 30
+WINDOW = Window(1_748_779_200, 1_748_779_200 + WINDOW_S)  # noon on 1 June 2025
 # As at Clee Hill: for each 30 s of track and for each aircraft. The last is a station's calibration.
 TRACK_SD_DEG, AIRCRAFT_SD_DEG, OFFSET_SD_DEG = 0.02, 0.008, 0.005
-STATION_SPACING_M, SITE_SPACING_M, VIEW_DEG = 130e3, 50e3, 90.0
+STATION_SPACING_M, SITE_SPACING_M, VIEW_DEG = 100e3, 50e3, 90.0
 _AIRCRAFT_PER_M2 = 2.2e-10  # gives each 10 degrees about as many low tracks as Clee Hill hears
 EDDY_SD_PERCENT = 5.0
 _REACH_M = 420e3
@@ -68,8 +76,9 @@ class Front:
         thickness = earth.STANDARD_GRAVITY_M_S2 * LEVEL_M / air.DRY_GAS_J_KG_K / self.temperature_k
         self.pressure_hpa = 1012 * np.exp(thickness - np.cumsum(thickness, axis=0))
         vapour_hpa = self.humidity_percent / 100 * air.saturation_vapour_hpa(self.temperature_k)
-        self.wet = air.wet_refractivity(vapour_hpa, self.temperature_k)
-        total = self.wet + air.dry_refractivity(self.pressure_hpa, self.temperature_k)
+        wet = air.wet_refractivity(vapour_hpa, self.temperature_k)
+        total = wet + air.dry_refractivity(self.pressure_hpa, self.temperature_k)
+        self.wet = wet * non_hydrostatic_ratio(self.temperature_k)
         self.log_index_per_m = np.gradient(total, LEVEL_M, axis=0) / (1e6 + total)
 
     def at(self, field: Array, east_m: Array, north_m: Array, height_m: Array) -> Array:
@@ -126,16 +135,6 @@ def _arrival_deg(front: Front, station: Array, aircraft: Array, sight_deg: Array
     return np.where(np.abs(miss) < 2e-5, np.degrees(launch), np.nan)
 
 
-@dataclass(frozen=True)
-class Heard:
-    """One station's window."""
-
-    angles: StationAngles
-    time_s: Array
-    boresight_deg: float
-    surface: SurfaceReading
-
-
 def _surface(front: Front, rng: np.random.Generator, station: Array) -> SurfaceReading:
     fields = front.pressure_hpa, front.temperature_k, front.humidity_percent
     true = np.array([front.at(field, *station[:, None])[0] for field in fields])
@@ -148,8 +147,10 @@ def _surface(front: Front, rng: np.random.Generator, station: Array) -> SurfaceR
     )
 
 
-def _hear(front: Front, rng: np.random.Generator, station: Array, traffic: Array, wrong_m: Array) -> Heard:
-    place, boresight_deg = places_from_map(*station), float(np.degrees(np.arctan2(*-station[:2])) % 360)
+def _hear(
+    front: Front, rng: np.random.Generator, name: str, station: Array, traffic: Array, wrong_m: Array
+) -> AnglesMessage:
+    place, boresight_deg = places_from_map(*station), facing_deg(*station[:2])
     aircraft = places_from_map(*traffic)
     azimuth_deg, sight_deg, range_m = earth.look_angles(
         *place, earth.cartesian_from_geodetic(*np.moveaxis(aircraft, -1, 0))
@@ -163,28 +164,44 @@ def _hear(front: Front, rng: np.random.Generator, station: Array, traffic: Array
     aoa_deg += rng.normal(0, OFFSET_SD_DEG)
     aircraft[:, :, 2] += wrong_m[:, None]
     number, moment = np.nonzero(seen)
-    surface = _surface(front, rng, station)
-    temperature_k = surface.temperature_c + air.ZERO_CELSIUS_K
-    vapour_hpa = surface.relative_humidity_percent / 100 * air.saturation_vapour_hpa(temperature_k)
-    angles = StationAngles(
-        place,
-        aircraft[seen],
-        0x400000 + number,
+    angles = Angles(
+        WINDOW.start_s + TRACK_S * (moment + 0.5),
+        (0x400000 + number).astype(np.uint32),
+        *aircraft[seen].T,
         aoa_deg[seen],
         np.full(len(number), TRACK_SD_DEG),
         AIRCRAFT_SD_DEG,
         OFFSET_SD_DEG,
-        float(air.refractivity_from_air(surface.pressure_hpa, temperature_k, vapour_hpa)),
     )
-    return Heard(angles, TRACK_S * (moment + 0.5), boresight_deg, surface)
+    site = StationSettings(id=name, latitude_deg=place[0], longitude_deg=place[1], height_m=place[2])
+    return angles_message(site, WINDOW, angles, _surface(front, rng, station))
 
 
-def hear_aircraft(front: Front, rng: np.random.Generator, count: int) -> list[Heard]:
+def facing_deg(east_m: float, north_m: float) -> float:
+    """Return the boresight of a station: toward the middle of the map."""
+    return float(np.degrees(np.arctan2(-east_m, -north_m)) % 360)
+
+
+def hub_settings(stations: int, half_width_m: float, folder: Path) -> HubSettings:
+    """Return the settings of a hub for the stations of `hear_aircraft`, over a square of the map."""
+    corners = places_from_map(
+        half_width_m * np.array([0, 0, -1, 1]), half_width_m * np.array([-1, 1, 0, 0]), np.zeros(4)
+    )
+    hub = {
+        "id": "hub",
+        "stations": [f"s{number}" for number in range(stations)],
+        "latitudes_deg": corners[:2, 0].tolist(),
+        "longitudes_deg": corners[2:, 1].tolist(),
+    }
+    return HubSettings.model_validate({"hub": hub, "store": {"directory": folder}})
+
+
+def hear_aircraft(front: Front, rng: np.random.Generator, count: int) -> list[AnglesMessage]:
     """Return the windows of stations that face the middle of their network, under one traffic."""
     stations = _scattered(rng, count, STATION_SPACING_M, 550)
     traffic = _traffic(rng, np.abs(stations[:2]).max() + _REACH_M)
     wrong_m = rng.normal(0, AIRCRAFT_HEIGHT_SD_M, traffic.shape[1])
-    return [_hear(front, rng, station, traffic, wrong_m) for station in stations.T]
+    return [_hear(front, rng, f"s{n}", station, traffic, wrong_m) for n, station in enumerate(stations.T)]
 
 
 def measure_delays(front: Front, rng: np.random.Generator, count: int) -> SiteDelays:

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from retrieval import earth
 from retrieval.arrays import Array
-from retrieval.network.prior import Prior
 from retrieval.network.observations import Rows
+from retrieval.network.prior import Prior
 from retrieval.network.sampling import weighted_sums
 from retrieval.tomography import zenith
 from retrieval.tomography.network import Stations

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 
 import numpy as np
 from scipy import linalg, sparse
@@ -23,20 +22,12 @@ _FREE_OFFSET_SD_DEG = 0.3
 _MOST_ITERATIONS = 6
 
 
-class Standing(StrEnum):
-    """How a station's angles were used."""
-
-    USED = "used"
-    MISCALIBRATED = "miscalibrated"  # used, with its offset left free
-    REJECTED = "rejected"
-
-
 @dataclass(frozen=True)
 class StationFit:
     """One station's part in a solution. The offset is its angles less the true ones."""
 
-    standing: Standing
-    angles: int
+    miscalibrated: bool  # If so, its offset was left free.
+    angles: int  # none, if they fit no air
     offset_deg: float
     offset_sd_deg: float
     residual_sd_deg: float | None
@@ -129,11 +120,11 @@ class _Problem:
             zip(self._verdicts, self._by_offset().T.toarray(), strict=True)
         ):
             own_deg = (self.rows.departure - result.simulated)[own > 0]
-            standing = Standing.USED if verdict.false_offset_deg is None else Standing.MISCALIBRATED
-            if len(verdict.usable) and not len(own_deg):
-                standing = Standing.REJECTED
+            miscalibrated = verdict.false_offset_deg is not None
             offset = float(result.state[self.nodes + number]), float(result.sd[self.nodes + number])
-            fits.append(StationFit(standing, len(own_deg), *offset, own_deg.std() if len(own_deg) else None))
+            fits.append(
+                StationFit(miscalibrated, len(own_deg), *offset, own_deg.std() if len(own_deg) else None)
+            )
         return fits
 
 

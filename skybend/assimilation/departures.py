@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import sparse
 
 from retrieval import air
-from retrieval.arrays import Array
+from retrieval.arrays import Array, Values
 from retrieval.bending.angles import Angles
 from retrieval.bending.tracks import label_cells
 from retrieval.covariance import SharedErrors
@@ -154,7 +154,7 @@ def _gradients(model: ModelField, operator: AngleOperator, by_angle: Array) -> x
     )
     ratio = air.MOLAR_MASS_RATIO
     vapour_per_humidity_hpa = (pressure_hpa - (1 - ratio) * vapour_hpa) ** 2 / (ratio * pressure_hpa)
-    per_unit = {
+    per_unit: dict[str, tuple[Values, str]] = {
         "refractivity": (1.0, "1e6"),
         "temperature": (-(dry + 2 * wet) / temperature_k, "K-1"),
         "specific_humidity": (air.wet_refractivity(vapour_per_humidity_hpa, temperature_k), "1"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from retrieval.errors import RetrievalError
 from retrieval.network.delays import SiteDelays
-from retrieval.network.joint import JointField, Standing, StationFit, solve_field
+from retrieval.network.joint import JointField, StationFit, solve_field
 from retrieval.network.prior import Prior
 from skybend.errors import InputError, RunError
 from skybend.formats.field import Field, field_dataset
@@ -102,7 +102,7 @@ def _given_air(settings: HubSettings, time_s: float, flags: list[str]) -> GivenA
 def _station_part(name: str, fit: StationFit) -> StationPart:
     return StationPart(
         id=name,
-        state="miscalibrated" if fit.standing == Standing.MISCALIBRATED else "used",
+        state="miscalibrated" if fit.miscalibrated else "used",
         angles=fit.angles,
         offset_deg=round(fit.offset_deg, 4),
         offset_sd_deg=round(fit.offset_sd_deg, 4),

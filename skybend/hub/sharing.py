@@ -1,8 +1,8 @@
 """A station's window as messages for a hub, and those messages as arrays again."""
 
 import numpy as np
-
 from decoder.report import AIR_REPORT, AirReports
+
 from retrieval import air
 from retrieval.arrays import Indices
 from retrieval.bending.angles import Angles

@@ -4,6 +4,9 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import RegularGridInterpolator
 
 from retrieval import earth
+from retrieval.bending.geometry import Site, sightings_from_positions, usual_arrival_deg
+from retrieval.bending.levels import RISE_M
+from retrieval.bending.rays import aim
 from retrieval.network.lattice import Lattice
 from retrieval.network.paths import paths_between
 from retrieval.network.rays import aim_rays
@@ -60,6 +63,17 @@ def test_a_ray_traced_in_space_at_our_angle_reaches_the_aircraft(ray):
     end = solve_ivp(slope, (0, paths.range_m[0]), start, rtol=1e-10, atol=1e-10).y[:3, -1]
     miss_m = earth.geodetic_from_cartesian(end)[2] - AIRCRAFT[ray, 2]
     assert abs(np.degrees(miss_m / paths.range_m[0])) < 2e-4
+
+
+def test_in_a_uniform_field_the_rays_are_those_of_one_station():
+    levels_m = STATION[2] + RISE_M
+    profile = 325 * np.exp(-levels_m / 7500) + 12 * np.exp(-(((levels_m - 1500) / 500) ** 2))
+    sightings = sightings_from_positions(Site(*STATION), *AIRCRAFT.T)
+    closed_form = aim(profile, sightings, usual_arrival_deg(sightings))
+    rays = aim_rays(PATHS, levels_m, profile[:, None, None] * np.ones((1, *LATTICE.shape[1:])))
+    assert rays.aoa_deg == pytest.approx(closed_form.arrival_deg, abs=1e-4)
+    by_level = rays.jacobian().toarray().reshape(len(PATHS), len(levels_m), -1).sum(axis=2)
+    assert by_level == pytest.approx(closed_form.per_refractivity, abs=0.01 * np.abs(by_level).max())
 
 
 def test_the_adjoint_passes_the_dot_product_test():
