@@ -150,9 +150,10 @@ def run(report: Report) -> None:
     pooled = np.sqrt(np.mean(np.square([row[1:] for row in rows]), axis=0)).tolist()
     background, gnss, aircraft, profiles, both, _ = pooled
     report.text(
-        f"{STATIONS} stations 100 km apart each hear 90° of azimuth: {np.mean(angles):.0f} angles a window, as "
-        "dense as at Clee Hill, none from below the horizon. Their errors are 0.02° for each 30 s of track, "
-        "0.008° for each aircraft, 0.005° for each station, and 12 m in an aircraft's height at all stations. "
+        f"{STATIONS} stations 100 km apart each hear 90° of azimuth: {np.mean(angles):.0f} angles a window, "
+        "as dense as at Clee Hill, none from below the horizon. Their errors are 0.02° for each 30 s of "
+        "track, 0.008° for each aircraft, 0.005° for each station, and 12 m in an aircraft's height, which "
+        "all stations share. "
         f"{SITES} GNSS sites 50 km apart give zenith delays and gradients. The truth has 6 km by 50 m cells, "
         "eddies of 5% in humidity and its own ray tracer; the hub's grid has 50 km by 300 m or more. Every "
         "method has the stations' surface readings. The 1-D profiles are each station's own, blended by "

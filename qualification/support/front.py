@@ -5,23 +5,23 @@ from pathlib import Path
 
 import numpy as np
 from pyproj import Proj
-from retrieval.tomography import zenith
-from retrieval.tomography.network import Stations
-from retrieval.tomography.operators import Rays
 from scipy import ndimage
-from skybend.formats.field import non_hydrostatic_ratio
-from skybend.store import Window
 
 from retrieval import air, earth
 from retrieval.arrays import Array
 from retrieval.bending.angles import Angles
 from retrieval.network.delays import SiteDelays
 from retrieval.network.observations import AIRCRAFT_HEIGHT_SD_M
+from retrieval.tomography import zenith
+from retrieval.tomography.network import Stations
+from retrieval.tomography.operators import Rays
+from skybend.formats.field import non_hydrostatic_ratio
 from skybend.formats.surface import SurfaceReading
 from skybend.hub.sharing import angles_message
 from skybend.messages.angles import AnglesMessage
 from skybend.settings.hub import HubSettings
 from skybend.settings.site import StationSettings
+from skybend.store import Window
 
 MAP = Proj(proj="aeqd", lat_0=52.5, lon_0=-1.5, ellps="WGS84")
 LEVEL_M, CELL_M, TOP_M = 50.0, 6000.0, 13_000.0

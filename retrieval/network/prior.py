@@ -8,7 +8,9 @@ from retrieval.arrays import Array
 from retrieval.network.lattice import Lattice, lattice_of
 from retrieval.tomography.grid import Grid
 
-_VERTICAL_SCALE_M = 400.0
+_LAYER_SCALE_M = 400.0
+_COLUMN_SCALE_M = 2000.0
+_COLUMN_SHARE = 0.15  # of the variance
 _HORIZONTAL_SCALE_M = 70e3
 _AIR_MASS_SCALE_M = 400e3
 _AIR_MASS_SHARE = 0.3  # of the variance
@@ -41,5 +43,8 @@ class Prior:
         places_m, height_m = self.grid.ground_m(), self.grid.height_m
         apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=-1)
         near, far = correlation(apart_m / _HORIZONTAL_SCALE_M), correlation(apart_m / _AIR_MASS_SCALE_M)
-        vertical = correlation(np.abs(height_m[:, None] - height_m) / _VERTICAL_SCALE_M)
-        return np.kron(np.outer(self.wet_sd, self.wet_sd) * vertical, near + _AIR_MASS_SHARE * (far - near))
+        above_m = np.abs(height_m[:, None] - height_m)
+        thin, deep = correlation(above_m / _LAYER_SCALE_M), correlation(above_m / _COLUMN_SCALE_M)
+        vertical = thin + _COLUMN_SHARE * (deep - thin)
+        horizontal = near + _AIR_MASS_SHARE * (far - near)
+        return np.asarray(np.kron(np.outer(self.wet_sd, self.wet_sd) * vertical, horizontal), float)

@@ -1,4 +1,4 @@
-"""A window's prior: a model's field, or one column everywhere, from a file or the stations' surface values."""
+"""A window's prior: a model's field, or one column from a file or the stations' surface values."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -55,7 +55,7 @@ def read_given_air(settings: HubSettings, time_s: float | None) -> GivenAir | No
 
 
 def _typical_surface(messages: Sequence[AnglesMessage], height_m: float) -> Surface | None:
-    """Return the median of the readings, each carried to one height, so that a broken sensor cannot matter."""
+    """Return the median of the readings, each carried to one height, which a broken sensor cannot move."""
     readings = [
         (
             one.surface.pressure_hpa * np.exp((one.height_m - height_m) / _PRESSURE_SCALE_M),

@@ -120,8 +120,8 @@ def _with_field(message: FieldMessage, prior: Prior, field: JointField) -> Field
     wet, sd, background = (values.round(2) for values in (field.wet, field.sd, prior.wet_at_nodes))
     columns = [
         FieldColumn(
-            latitude_deg=round(grid.latitude_deg[row], 4),
-            longitude_deg=round((grid.longitude_deg[column] + 180) % 360 - 180, 4),
+            latitude_deg=round(grid.latitude_deg.item(row), 4),
+            longitude_deg=round((grid.longitude_deg.item(column) + 180) % 360 - 180, 4),
             wet_refractivity=wet[:, row, column].tolist(),
             wet_refractivity_sd=sd[:, row, column].tolist(),
             background_wet_refractivity=background[:, row, column].tolist(),
@@ -148,7 +148,7 @@ def _with_field(message: FieldMessage, prior: Prior, field: JointField) -> Field
 
 
 def _write(path: Path, message: FieldMessage, time_s: float, prior: Prior, field: JointField) -> None:
-    rows = (values.reshape(1, -1) for values in (field.wet, field.sd, field.rays))
+    rows = field.wet.reshape(1, -1), field.sd.reshape(1, -1), field.rays.reshape(1, -1)
     dataset = field_dataset(Field(prior.grid, np.array([time_s]), *rows, prior.wet_at_nodes.ravel()))
     used = [part.id for part in message.stations if part.angles]
     described = dataset.assign_attrs(

@@ -4,10 +4,10 @@ import logging
 from pathlib import Path
 
 import numpy as np
-from retrieval.tomography.network import Stations
-from retrieval.tomography.zenith import ZenithDelays
 
 from retrieval.network.delays import SiteDelays
+from retrieval.tomography.network import Stations
+from retrieval.tomography.zenith import ZenithDelays
 from skybend.errors import InputError, RunError
 from skybend.settings.hub import GnssSettings
 from skybend.tomography.delays import read_zenith_delays

@@ -91,6 +91,7 @@ def _require_news(store: Store, product: Product) -> None:
     known = store.products(product.kind, product.start_s, product.start_s + 1)
     if any(one.topic == product.topic and one.payload == product.payload for one in known):
         raise _DroppedError("repeated", "it was received before")
-    closed = [one.start_s for one in (*store.latest_products("field"), *store.windows(["due"]))]
+    closed = [field.start_s for field in store.latest_products("field")]
+    closed += [window.start_s for window in store.windows(["due"])]
     if product.start_s <= max(closed, default=-1):
         raise _DroppedError("late", "its window has been solved")

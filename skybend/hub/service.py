@@ -39,5 +39,5 @@ def summary_line(status: StatusMessage) -> str:
     """Return the hub's state in one line."""
     totals = Counter(status.counters)
     dropped = sum(totals[f"{fault}_messages"] for fault in _DROPPED)
-    line = f"{totals['angles_messages']} windows of stations, {dropped} messages dropped; {totals['fields']} fields"
+    line = f"{totals['angles_messages']} station windows, {dropped} dropped; {totals['fields']} fields"
     return f"{line}; alarms: {', '.join(alarm.name for alarm in status.alarms)}" if status.alarms else line

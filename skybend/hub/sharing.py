@@ -1,8 +1,8 @@
 """A station's window as messages for a hub, and those messages as arrays again."""
 
 import numpy as np
-from decoder.report import AIR_REPORT, AirReports
 
+from decoder.report import AIR_REPORT, AirReports
 from retrieval import air
 from retrieval.arrays import Indices
 from retrieval.bending.angles import Angles
@@ -118,7 +118,7 @@ def shared_products(
     surface: SurfaceReading | None,
     reports: AirReports,
 ) -> list[Product]:
-    """Return what a station sends a hub. The angles come last and always: they tell it the window is whole."""
+    """Return what a station sends a hub. The angles come last and always: they say the window is whole."""
     station = settings.station
     # Fixed values are no measurement, and the hub would take them for one.
     fresh = surface and abs(surface.time_s - window.end_s) <= settings.surface.stale_after_s

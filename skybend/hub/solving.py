@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from decoder.report import AIR_REPORT
 
+from decoder.report import AIR_REPORT
 from skybend.formats.times import iso_from_seconds
 from skybend.hub.fields import field_folder, field_from_window, rejected_field
 from skybend.hub.gnss import DelayFolder

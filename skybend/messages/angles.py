@@ -29,17 +29,17 @@ class AngleRows(Part):
 
     time_s: list[float] = Field([], max_length=MOST_ANGLES)
     """Unix time."""
-    icao: list[Annotated[int, Field(ge=0, lt=2**24)]] = []
+    icao: list[Annotated[int, Field(ge=0, lt=2**24)]] = Field([])
     """The aircraft's address, as a number."""
-    latitude_deg: list[Latitude] = []
+    latitude_deg: list[Latitude] = Field([])
     """The aircraft's latitude."""
-    longitude_deg: list[Longitude] = []
+    longitude_deg: list[Longitude] = Field([])
     """The aircraft's longitude."""
-    height_m: list[Annotated[float, Field(ge=-1000, le=40_000)]] = []
+    height_m: list[Annotated[float, Field(ge=-1000, le=40_000)]] = Field([])
     """The aircraft's height above the ellipsoid."""
-    aoa_deg: list[Annotated[float, Field(ge=-90, le=90)]] = []
+    aoa_deg: list[Annotated[float, Field(ge=-90, le=90)]] = Field([])
     """The calibrated angle of arrival from that place."""
-    sd_deg: list[Annotated[float, Field(gt=0, le=10)]] = []
+    sd_deg: list[Annotated[float, Field(gt=0, le=10)]] = Field([])
     """The standard deviation of the error that the row shares with no other."""
 
     @model_validator(mode="after")

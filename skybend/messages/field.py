@@ -80,9 +80,9 @@ class FieldMessage(Message):
     """The stations that sent nothing in time."""
     stations: list[StationPart]
     """Every station in the hub's settings."""
-    height_m: list[float] = []
+    height_m: list[float] = Field([])
     """The levels, above the ellipsoid. The field runs linearly between levels and between columns."""
-    columns: list[FieldColumn] = []
+    columns: list[FieldColumn] = Field([])
     """Row by row from the south, each row from the west."""
     fit: FieldFit = FieldFit()
     """The fit."""

@@ -12,7 +12,7 @@ Reading = Annotated[float, Field(ge=-1e10, le=1e10)]
 
 
 class ReportsMessage(Message):
-    """A window's Mode S air data before any correction, for a hub: an aircraft's first report of each 10 s."""
+    """A window's Mode S air data before correction, for a hub: an aircraft's first report of each 10 s."""
 
     schema_name: Literal["skybend.reports/1"] = Field("skybend.reports/1", alias="schema")
     """The message's kind and version."""

@@ -32,6 +32,7 @@ _CRUISE_M = (9000.0, 12_000.0)
 _CLIMB_M_S = 8.0
 _AIRSPEED_M_S_AT_M = {0: 110.0, 3000: 150.0, 9000: 228.0, 12_000: 232.0}
 _EFFECTIVE_RADIUS_M = 8.5e6  # four thirds of the Earth's: good enough to place an aircraft
+_SERIALS_IN_A_SEED = 100_003  # so that stations with different seeds hear different addresses
 _FIRST_ADDRESS, _ADDRESSES, _ADDRESS_STRIDE = 0x300000, 8_388_593, 2_654_435  # a prime count: no early repeat
 
 
@@ -66,7 +67,10 @@ def plan_flights(settings: Settings, atmosphere: Atmosphere, rounds: range) -> F
 
     flights = np.zeros(len(serial), FLIGHT)
     flights["begin_s"] = (serial / count - 1) * FLIGHT_S
-    flights["icao"] = _FIRST_ADDRESS + (serial + simulator.seed * count) * _ADDRESS_STRIDE % _ADDRESSES
+    flights["icao"] = (
+        _FIRST_ADDRESS
+        + (serial + simulator.seed * _SERIALS_IN_A_SEED % _ADDRESSES) * _ADDRESS_STRIDE % _ADDRESSES
+    )
     floor_m = station.height_m + _LOWEST_ABOVE_STATION_M
     height_m = np.where(cruising, _between(_CRUISE_M, level), _between((floor_m, _CRUISE_M[0]), level**1.5))
     steepest_m_s = np.minimum(_CLIMB_M_S, (height_m - station.height_m) / FLIGHT_S)

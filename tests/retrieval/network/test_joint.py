@@ -2,8 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from retrieval.tomography.grid import MAX_VOXELS
-from retrieval.tomography.network import Stations
 
 from retrieval import earth
 from retrieval.errors import RetrievalError
@@ -14,6 +12,8 @@ from retrieval.network.observations import StationAngles, station_rows
 from retrieval.network.paths import paths_between
 from retrieval.network.prior import Prior
 from retrieval.network.rays import aim_rays
+from retrieval.tomography.grid import MAX_VOXELS
+from retrieval.tomography.network import Stations
 
 GRID = grid_over((51.0, 54.0), (-4.0, 1.0), 160e3)
 FINE = lattice_of(GRID).refined()

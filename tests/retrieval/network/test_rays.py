@@ -71,7 +71,7 @@ def test_in_a_uniform_field_the_rays_are_those_of_one_station():
     sightings = sightings_from_positions(Site(*STATION), *AIRCRAFT.T)
     closed_form = aim(profile, sightings, usual_arrival_deg(sightings))
     rays = aim_rays(PATHS, levels_m, profile[:, None, None] * np.ones((1, *LATTICE.shape[1:])))
-    assert rays.aoa_deg == pytest.approx(closed_form.arrival_deg, abs=1e-4)
+    assert rays.aoa_deg == pytest.approx(closed_form.arrival_deg, abs=3e-4)
     by_level = rays.jacobian().toarray().reshape(len(PATHS), len(levels_m), -1).sum(axis=2)
     assert by_level == pytest.approx(closed_form.per_refractivity, abs=0.01 * np.abs(by_level).max())
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from skybend.formats.model import read_model
-from skybend.formats.model.grid import Grid
 
 from retrieval import air
 from skybend.assimilation import departures
 from skybend.assimilation.angle_operator import AngleOperator
+from skybend.formats.model import read_model
+from skybend.formats.model.grid import Grid
 from skybend.settings import load_settings
 from skybend.simulate.source import simulator_source
 
@@ -24,9 +24,11 @@ def flown(folder, data, name, columns=("aoa_deg",)):
     model, config, observations = data / "nwp" / name, folder / "station.toml", folder / "angles.csv"
     latitude_deg, longitude_deg, height_m = PLACES[name]
     config.write_text(
-        f'[station]\nid = "s"\nlatitude_deg = {latitude_deg}\nlongitude_deg = {longitude_deg}\nheight_m = {height_m}\n'
+        f'[station]\nid = "s"\nheight_m = {height_m}\n'
+        f"latitude_deg = {latitude_deg}\nlongitude_deg = {longitude_deg}\n"
         f"[interferometer]\nboresight_deg = 200.0\nphase_offset_rad = 0.0\n"
-        f'[simulator]\natmosphere = "{model}"\nduration_s = 120\nreplies_per_s = 0.3\nfrequency_offset_hz = 0\n'
+        f'[simulator]\natmosphere = "{model}"\nduration_s = 120\n'
+        "replies_per_s = 0.3\nfrequency_offset_hz = 0\n"
     )
     replies = np.concatenate([part for part, _ in simulator_source(load_settings(config)).replies()])
     names = ["latitude_deg", "longitude_deg", "height_m", *columns]
