@@ -43,7 +43,7 @@ def _consistent(departure: Array, covariance: Array) -> Mask:
         surprise = np.abs(inverse @ departure)[kept] / np.sqrt(np.diag(inverse)[kept])
         scatter = MAD_TO_SD * np.median(surprise)
         if surprise.max() < LIMIT_SD * max(scatter, 1.0):
-            return kept & (scatter < _LARGEST_SCATTER)
+            return kept if scatter < _LARGEST_SCATTER else np.zeros_like(kept)
         worst = np.flatnonzero(kept)[surprise.argmax()]
         inverse -= np.outer(inverse[worst], inverse[worst] / inverse[worst, worst])
         kept[worst] = False
