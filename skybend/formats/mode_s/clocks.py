@@ -14,6 +14,7 @@ from skybend.formats.times import LAST_TIME_S, seconds_from_text
 FIRST_DATE_S = 3e8  # 1979. A smaller number of seconds counts from the start of a recording.
 JITTER_S = 2.0  # Frames from two antennas may be this far out of order.
 JUMP_S = 60.0
+OPENING_SILENCE_S = 6 * 3600.0
 NEIGHBOURS = 11
 MOST_STRETCHES = 10_000
 DAY_S = 86_400
@@ -102,8 +103,8 @@ class Timeline:
         ahead_s, edge = times_s - _steady(times_s), NEIGHBOURS // 2
         fits = np.abs(ahead_s) <= JUMP_S
         fits[edge:-edge] &= ahead_s[edge:-edge] <= JITTER_S
-        if self._dated:  # An early first frame is harmless, unless it is what --start dates.
-            fits[:edge] |= ahead_s[:edge] < 0
+        # A log may open with a few frames and a silence. They matter: --start dates the first.
+        fits[:edge] |= (ahead_s[:edge] < 0) & (ahead_s[:edge] > -OPENING_SILENCE_S)
         return fits
 
     def _keep_of_run(self, times_s: Array) -> Indices:

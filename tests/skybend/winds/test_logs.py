@@ -141,6 +141,11 @@ def test_grouped_thousands_in_a_table_are_not_taken_for_decimals(write):
     assert (report["time_s"], report["latitude_deg"], report["pressure_altitude_m"]) == (T0 + 0.5, 52.5, 9144)
 
 
+def test_start_dates_the_first_frame_even_if_a_silence_follows(write):
+    frames = [(-200, Flight(icao=7).velocities([0])[0][1]), *FRAMES]
+    assert report_times(write(as_beast(frames, first=10**10)), start_s=T0 - 200)[0] == EXPECTED
+
+
 def test_days_joined_in_the_wrong_order_are_all_read(write):
     days = [as_csv([(t + day * 86_400, frame) for t, frame in FRAMES]) for day in (0, 2, 1)]
     times = report_times(write(b"".join(days)))[0]

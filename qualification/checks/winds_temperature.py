@@ -1,0 +1,77 @@
+"""What aircraft temperatures do for the refractivity retrieval's dry background, and so for humidity."""
+
+from functools import partial
+
+import numpy as np
+
+from qualification.report import Report
+from qualification.support import bending
+from qualification.support.bending import rms
+from qualification.support.ensemble import Case, drawn, ensemble_half
+from qualification.support.fleet import CYCLE_S, Fleet, new_cycle
+from retrieval import air
+from retrieval.arrays import Array
+from retrieval.bending.temperatures import Temperatures
+from skybend.messages.profile import ProfileMessage
+from skybend.profiling.profiler import Profiler
+
+TITLE = "Aircraft temperatures in the refractivity retrieval"
+ORDER = 52
+
+SOUNDINGS = 30
+AIRCRAFT = 12
+AIRCRAFT_SD_K = 1.5
+
+
+def run(report: Report) -> None:
+    report.text(
+        f"Simulated. {AIRCRAFT} aircraft fly for one window through each of {SOUNDINGS} real soundings, half "
+        f"of them from US hail days. Each aircraft's thermometer is off by about {AIRCRAFT_SD_K} K, and all "
+        "values have the steps of Mode S. The air is the same everywhere, which flatters the method. The "
+        "same angles, with 0.01° of noise, are then retrieved with and without the temperatures that the "
+        "wind cycle gives. Figures are RMS errors over all levels."
+    )
+    rays, random = bending.paper_rays(), np.random.default_rng(120)
+    errors = []
+    for number, case in enumerate(drawn(ensemble_half(tuning=False), SOUNDINGS, hail_share=0.5)):
+        site = case.site
+        place = {"latitude_deg": site.latitude_deg, "longitude_deg": site.longitude_deg}
+        settings = bending.clee_hill_settings(station=place | {"height_m": site.height_m, "geoid_m": 0.0})
+        settings = bending.with_surface(settings, case.column)
+        sky = bending.with_noise(bending.sky_through(case.column, settings, rays), random, 0.01)
+        window = (sky.records, case.time_s, case.time_s + CYCLE_S)
+        profiles = [
+            Profiler(settings).profiles(*window, aoa_deg=sky.aoa_deg, temperatures=given)[0].message
+            for given in (None, _temperatures(case, number))
+        ]
+        errors.append([_errors(profile, case) for profile in profiles])
+    without, given = np.array(errors).transpose(1, 2, 0, 3)
+    names = ("Temperature (K)", "Specific humidity (g/kg)", "Refractivity")
+    for name, before, after in zip(names, without, given, strict=True):
+        beside = f"{rms(after):.2f} with, {rms(before):.2f} without"
+        report.target(
+            f"{name}: error with over error without", rms(after) / rms(before), at_most=1, beside=beside
+        )
+
+
+def _temperatures(case: Case, seed: int) -> Temperatures | None:
+    fleet = Fleet(AIRCRAFT, seed, radius_m=100e3, interval_s=10)
+    altitude_m = air.pressure_altitude_from_pressure(case.column.pressure_hpa)
+    fleet.temperature_k = partial(np.interp, xp=altitude_m, fp=case.column.temperature_k)
+    flown = fleet.fly(0)
+    owner = np.unique(flown.reports["icao"], return_inverse=True)[1]
+    flown.reports["mach"] *= (
+        1 + np.random.default_rng(seed).normal(0, AIRCRAFT_SD_K / 2 / 250, AIRCRAFT)[owner]
+    )
+    return flown.run(new_cycle())[0].temperatures
+
+
+def _errors(profile: ProfileMessage, case: Case) -> Array:
+    column = case.column
+    humidity_g_kg = 1000 * air.specific_humidity_from_vapour(column.vapour_hpa, column.pressure_hpa)
+    pairs = (
+        (profile.temperature_k, column.temperature_k),
+        (profile.specific_humidity_g_kg, humidity_g_kg),
+        (profile.refractivity, column.refractivity),
+    )
+    return np.array([ours - np.interp(profile.height_m, column.height_m, true) for ours, true in pairs])
