@@ -63,7 +63,10 @@ def candidates(dataset: "xr.Dataset", quantity: str) -> list["xr.DataArray"]:
         for key, variable in dataset.variables.items()
         if str(variable.attrs.get("standard_name")) in standard or str(key).lower() in usual
     ]
-    return sorted((dataset[key] for key in keys), key=lambda variable: -variable.size)
+    return sorted(
+        (dataset[key] for key in keys),
+        key=lambda one: (-one.size, str(one.attrs.get("standard_name")) not in standard),
+    )
 
 
 def find(dataset: "xr.Dataset", quantity: str) -> "xr.DataArray | None":

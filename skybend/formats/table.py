@@ -24,7 +24,7 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 50
 _SAMPLE_ROWS = 30
 _NUMERIC_SHARE = 0.6
-_EMPTY = re.compile(r'[\s;,|"]*|```\w*\s*')
+_EMPTY = re.compile(r'[-=\s;,|"]*|```\w*\s*')
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # A spreadsheet's #DIV/0! is a fault, not a comment.
 
 

@@ -83,9 +83,13 @@ def _levels(block: str, promised: int, name: str, first_line: int) -> dict[str, 
         for number, row in enumerate(block.split("\n"), first_line)
         if row.strip(" \t,;")
     ]
-    if 0 < len(rows) < promised:
+    if rows and len(rows) != promised:
         log.warning(
-            "%s, line %d: only %d of the ascent's %d levels are there", name, first_line, len(rows), promised
+            "%s, line %d: the header gives %d levels, but %d lines follow",
+            name,
+            first_line,
+            promised,
+            len(rows),
         )
     derived = bool(rows) and len(rows[0][1]) > _LONGEST_DATA_LINE
     fields = _DERIVED if derived else _DATA

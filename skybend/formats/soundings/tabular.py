@@ -102,8 +102,7 @@ def _in_our_units(name: str, values: Array, scale: float, offset: float) -> Arra
 def _first_of(table: Table, *names: str) -> Array:
     for name in names:
         if name in table:
-            cells = [[cell.strip("*")] for cell in table.texts(name)]  # Stars stand for unknown.
-            return Table(table.name, (name,), cells, table.lines).numbers(name, missing_ok=True)
+            return table.numbers(name, missing_ok=True)
     return np.full(len(table), np.nan)
 
 

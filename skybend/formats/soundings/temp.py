@@ -30,7 +30,7 @@ _GROUND_KEYS = (
 def ascents(content: bytes, name: str) -> Iterator[Ascent]:
     """Yield the ascent in each message or subset."""
     for message in bufr.messages(content, name, split_subsets=True):
-        count = message.values("airTemperature").size
+        count = min(message.values(key).size for key in ("pressure", "airTemperature"))
         if message.value("dataCategory") != _SOUNDINGS_CATEGORY or not count:
             continue
         levels = {}

@@ -59,8 +59,9 @@ def _table(lines: list[str], header: int, end: int, name: str) -> Table:
     columns = list(_WORD.finditer(lines[header]))
     table = Table(name, tuple(column[0].lower() for column in columns), [], [])
     ends = [column.end() - columns[0].end() for column in columns]
-    for index in range(header + 1, end):
-        if _LEVEL.match(lines[index]):
+    levels = [index for index in range(header + 1, end) if _LEVEL.match(lines[index])]
+    for index in range(levels[0], levels[-1] + 1) if levels else ():  # A damaged line among them is refused.
+        if lines[index].strip(" \t,;"):
             table.lines.append(index + 1)
             table.rows.append(_cells(lines[index], ends, f"{name}, line {index + 1}"))
     return table
