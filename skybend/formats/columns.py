@@ -1,16 +1,26 @@
 """Any file that holds columns of air, recognised by its content."""
 
 import itertools
+import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from retrieval.column import Column
 from skybend.errors import InputError
-from skybend.formats import bufr, model, netcdf, profile_table, soundings
+from skybend.formats import bufr, field, model, netcdf, occultation_result, profile_table, soundings
+from skybend.formats.nearness import distance_m, remoteness_m
+from skybend.formats.products import column_from_profile, kinds_in, messages_from_text
 from skybend.formats.soundings import arm, tabular
 from skybend.formats.soundings.ascent import Ascent
 from skybend.formats.table import NoTableError, table_from_text
 from skybend.formats.text import read_bytes, text_from_bytes
+from skybend.messages.profile import ProfileMessage
+
+log = logging.getLogger(__name__)
+
+_FAR_M = 1e6
 
 Chooser = Callable[[float | None, float | None, float | None], Column]  # latitude, longitude, time
 
@@ -60,6 +70,10 @@ def read_air_column(
 
 
 def _chooser(content: bytes, name: str) -> Chooser:
+    if occultation_result.recognises(content):
+        return partial(_nearest_occultation, occultation_result.columns(content, name))
+    if field.recognises(content):
+        return partial(field.read_column, content, name)
     if netcdf.is_netcdf(content):
         with netcdf.open_netcdf(content, name) as dataset:
             if arm.recognises(dataset):
@@ -69,6 +83,8 @@ def _chooser(content: bytes, name: str) -> Chooser:
         return model.ModelFile(content, name).column
     if bufr.is_bufr(content):
         return _among(soundings.ascents(content, name), name)
+    if kinds_in(content):
+        return _among_profiles(text_from_bytes(content, name), name)
     return _text_chooser(text_from_bytes(content, name), name)
 
 
@@ -97,3 +113,21 @@ def _among(found: Iterator[Ascent], name: str) -> Chooser:
         return soundings.nearest_column(again, name, latitude_deg, longitude_deg, time_s)
 
     return choose
+
+
+def _among_profiles(text: str, name: str) -> Chooser:
+    columns = [
+        column_from_profile(one) for one in messages_from_text(text, name, ProfileMessage) if one.height_m
+    ]
+    if not columns:
+        raise InputError(f"{name}: every profile in it is rejected")
+    return lambda *near: replace(min(columns, key=lambda column: remoteness_m(column, *near)), source=name)
+
+
+def _nearest_occultation(
+    columns: list[Column], latitude_deg: float | None, longitude_deg: float | None, time_s: float | None
+) -> Column:
+    column = min(columns, key=lambda column: remoteness_m(column, latitude_deg, longitude_deg, time_s))
+    if (apart_m := distance_m(column, latitude_deg, longitude_deg) or 0.0) > _FAR_M:
+        log.warning("%s: the nearest occultation is %.0f km away", column.source, apart_m / 1000)
+    return column

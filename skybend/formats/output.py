@@ -1,4 +1,4 @@
-"""Writing files so that nobody sees half of one, and CSV that spreadsheets cannot mistake for formulas."""
+"""Output: files that nobody sees half of, and tables in which outside text stays text."""
 
 import csv
 import math
@@ -40,6 +40,17 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[objec
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(header)
     writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return a table for a terminal, with its columns lined up."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [printable("  ".join(map(str.ljust, row, widths)).rstrip()) for row in rows]
+
+
+def printable(line: str) -> str:
+    """Return outside text in a form that cannot move a terminal's cursor or start a line of its own."""
+    return "".join(letter if letter.isprintable() else "?" for letter in line)
 
 
 def _cell(value: object) -> object:

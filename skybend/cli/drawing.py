@@ -1,0 +1,84 @@
+"""What `skybend plot` draws for each kind of source."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from skybend.cli.sources import Selection, kind_of
+from skybend.errors import InputError
+from skybend.formats import field, occultation_result
+from skybend.formats.columns import read_column
+from skybend.formats.products import middle_s
+from skybend.formats.text import read_bytes
+from skybend.formats.times import seconds_from_text
+from skybend.messages.profile import ProfileMessage
+from skybend.plots import style
+from skybend.plots.columns import plot_columns
+from skybend.plots.field import plot_field
+from skybend.plots.overview import PARTS, plot_overview
+from skybend.plots.wind import wind_figure
+from skybend.profiling.residuals import RESIDUAL, ResidualRecords
+from skybend.store import StoreReader
+
+log = logging.getLogger(__name__)
+
+_DAY_S = 86_400
+
+
+def draw(source: Path, chosen: Selection, kind: str | None, sounding: Path | None, out: Path) -> None:
+    """Draw a source into a file."""
+    held = kind_of(source)
+    if source.is_dir() and chosen.start_s is None:
+        chosen = replace(chosen, start_s=_newest_s(source, chosen.end_s) - _DAY_S)
+    if kind == "winds" or held == "winds":
+        style.save(wind_figure(list(chosen.winds(source))), out)
+    elif held == "profiles":
+        style.save(_profiles_figure(source, chosen, kind or "overview", sounding), out)
+    elif field.recognises(content := read_bytes(source)):
+        plot_field(source, out, chosen.start_s)
+    elif occultation_result.recognises(content):
+        style.save(plot_columns(occultation_result.columns(content, str(source)), source.name), out)
+    else:
+        style.save(plot_columns([read_column(source, time_s=chosen.start_s)], source.name), out)
+
+
+def _newest_s(directory: Path, end_s: float | None) -> float:
+    with StoreReader(directory) as store:
+        newest = [product.start_s for kind in ("profile", "wind") for product in store.latest_products(kind)]
+    return min(max(newest, default=0), np.inf if end_s is None else end_s)
+
+
+def _profiles_figure(source: Path, chosen: Selection, kind: str, sounding: Path | None) -> Figure:
+    profiles = list(chosen.profiles(source))
+    retrieved = [profile for profile in profiles if profile.height_m]
+    if not retrieved:
+        raise InputError(f"{source}: no profile to plot: none is in that span, or all are rejected")
+    newest = max(retrieved, key=lambda profile: profile.start)
+    sector = [
+        one for one in profiles if (one.station, one.azimuth_deg) == (newest.station, newest.azimuth_deg)
+    ]
+    if len(sector) < len(profiles):
+        log.info(
+            "drawing %s at %g°; --station and --azimuth choose another", newest.station, newest.azimuth_deg
+        )
+    residuals = _residuals(source, newest, sector[0].start if kind == "residuals" else newest.start)
+    if kind == "residuals" and not len(residuals):
+        raise InputError(f"{source}: no residuals; a store keeps them for as long as its observations")
+    truth = None
+    if sounding is not None:
+        place = {"latitude_deg": newest.latitude_deg, "longitude_deg": newest.longitude_deg}
+        truth = read_column(sounding, time_s=middle_s(newest), **place)
+    return plot_overview(sector, residuals, truth, PARTS if kind == "overview" else [kind])
+
+
+def _residuals(source: Path, newest: ProfileMessage, start: str) -> ResidualRecords:
+    """Return the residuals in a profile's sector, from a time to the end of its window."""
+    if not source.is_dir():
+        return np.empty(0, RESIDUAL)
+    with StoreReader(source) as store:
+        residuals = store.residuals(seconds_from_text(start), seconds_from_text(newest.end))
+    turn_deg = (residuals["azimuth_deg"] - newest.azimuth_deg + 180) % 360 - 180
+    return np.asarray(residuals[np.abs(turn_deg) <= (newest.sector_width_deg or 360) / 2])
