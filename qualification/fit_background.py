@@ -81,7 +81,7 @@ def fitted(examples: list[Example], start: Shape, keys: list[str], part: Callabl
             np.array, zip(*map(part, examples, states, [shape] * len(examples)), strict=True)
         )
         root = np.linalg.cholesky(
-            covariance[:, PROFILE, PROFILE] + ROUGHNESS**2 * np.eye(len(PROFILE_RISE_M))
+            covariance[:, PROFILE[:, None], PROFILE] + ROUGHNESS**2 * np.eye(len(PROFILE_RISE_M))
         )
         news = np.linalg.solve(root, error[..., None])[:, 1:, 0]
         return float(np.mean(news**2 + 2 * np.log(np.diagonal(root, axis1=1, axis2=2)[:, 1:])))

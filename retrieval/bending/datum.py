@@ -17,6 +17,7 @@ _SLOPE_SD = 2e-4  # Its slope: that of a 20 m/s wind.
 _THICKNESS_SD = 0.04  # A layer's thickness, relative to the standard one.
 _CURVED_SD_M = 25.0  # What is left, over the distances below.
 _CURVED_LEVEL_M, _CURVED_RISE_M = 300_000.0, 3000.0
+_FAULTY_SIGMAS = 4.0
 _SUREST_LOG_ODDS = 8.0
 
 
@@ -33,11 +34,8 @@ def sea_level_log_odds(replies: Sightings, pressure_altitude_m: Array, geoid_m: 
     plane, curved = _gap_covariances(
         *(group_mean(track, part) for part in (*east_north_m(seen), seen["rise_m"]))
     )
-    precision: Array = np.asarray(np.linalg.inv(plane + curved))
-    # An aircraft with a faulty altimeter would drag its neighbours: it is left to itself.
-    faulty = np.abs(precision @ gap_m) / np.diag(precision) > abs(geoid_m) + 5 / np.sqrt(np.diag(precision))
-    plane += np.diag(faulty * _SURFACE_SD_M**2)
-    precision = np.asarray(np.linalg.inv(plane + curved))
+    plane += np.diag(_faulty(gap_m, plane + curved, geoid_m) * _SURFACE_SD_M**2)
+    precision = np.asarray(np.linalg.inv(plane + curved), float)
 
     def cost(from_sea: Mask) -> float:
         mended_m = gap_m + geoid_m * from_sea
@@ -53,6 +51,20 @@ def sea_level_log_odds(replies: Sightings, pressure_altitude_m: Array, geoid_m: 
     )
     log_odds[known] = np.clip(odds, -_SUREST_LOG_ODDS, _SUREST_LOG_ODDS)[track]
     return log_odds
+
+
+def _faulty(gap_m: Array, covariance: Array, geoid_m: float) -> Mask:
+    """Return the aircraft that neither datum can reconcile, and that would drag their neighbours."""
+    precision, faulty = np.linalg.inv(covariance), np.zeros(len(gap_m), bool)
+    for _ in range(len(gap_m) // 2):
+        own = np.where(faulty, np.inf, np.diag(precision))
+        excess_m = np.abs(precision @ gap_m) / own - abs(geoid_m) - _FAULTY_SIGMAS / np.sqrt(own)
+        worst = np.argmax(np.where(faulty, 0, excess_m))
+        if faulty[worst] or excess_m[worst] <= 0:
+            break
+        faulty[worst] = True
+        precision -= np.outer(precision[worst], precision[worst]) / own[worst]
+    return faulty
 
 
 def _settled_odds(start: Mask, gap_m: Array, precision: Array, geoid_m: float) -> Array:

@@ -25,8 +25,8 @@ class Noise:
     along_s: float = 25.0  # the time in which that error forgets itself
     aircraft_deg: float = 0.004
     height_m: float = 5.0
-    prior_scale: float = 1.0  # how much larger than stated the prior's errors are
-    station_scale: float = 1.0  # and the error of the station's height, or one that all heights share
+    prior_scale: float = 0.9  # on the prior's errors: most air is calmer than the mean over all air
+    station_scale: float = 1.0  # on the error of the station's height, or one that all heights share
 
     @property
     def total_deg(self) -> float:
@@ -34,11 +34,11 @@ class Noise:
         return math.hypot(self.own_deg, self.along_deg, self.aircraft_deg)
 
 
-_LEAST = Noise(2e-4, 1e-4, 5.0, 5e-5, 0.3, 0.6, 1.0)
+_LEAST = Noise(2e-4, 1e-4, 5.0, 5e-5, 0.3, 0.45, 1.0)
 _MOST = Noise(0.5, 0.5, 300.0, 0.5, 200.0, 3.0, 30.0)
 # How far, in ln, each size is expected to lie from its default. Ten aircraft say little about the error
 # that each shares, so that one is held to its default's ratio to the error along the track.
-_SPREAD = np.array([5.0, 3.0, 0.7, 0.7, 1.0, 0.25, 1.5])
+_SPREAD = np.array([5.0, 3.0, 0.7, 0.7, 1.0, 0.3, 0.7])
 _TAIL_DEGREES = 4.0
 _MOST_PRIOR_MODES = 16
 _NEGLIGIBLE_MODE = 1e-3

@@ -18,6 +18,7 @@ _LEAST_K = 1e-4  # A layer on the very edge of trapping is nudged, so that 1/k s
 _LEAST_SINE = 1e-9
 _MOST_LEGS = 400
 _MOST_SHOTS = 40
+_FREE_SHOTS = 6
 _LONGEST_STEP_RAD = 0.005
 _MISS = 2e-10  # in ln r: about a millimetre
 
@@ -120,7 +121,7 @@ def _aim(
         _layers(log_index, rise_m, station, radius_m, work)
         launch, low, high = angles[ray], -math.inf, math.inf
         angles[ray] = math.nan
-        for _ in range(_MOST_SHOTS):
+        for shot in range(_MOST_SHOTS):
             end, per_launch, per_end = _shoot(launch, arc, station, work, per_level)
             miss = end - math.log1p(target_rise_m / radius_m)
             if abs(miss) < _MISS:
@@ -131,8 +132,12 @@ def _aim(
                 derivatives[ray, station] -= total  # Only n relative to the station's counts.
                 derivatives[ray, levels] = -per_end / per_launch / (radius_m + target_rise_m)
                 break
+            step = miss * per_end / per_launch
+            if shot < _FREE_SHOTS and step * miss > 0 and abs(step) < _LONGEST_STEP_RAD / 4:
+                launch += step  # In a duct a steeper launch may end lower: follow it while it is near.
+                continue
             low, high = (launch, high) if miss < 0 else (low, launch)
-            launch -= math.copysign(min(abs(miss * per_end / per_launch), _LONGEST_STEP_RAD), miss)
+            launch -= math.copysign(min(abs(step), _LONGEST_STEP_RAD), miss)
             if not low < launch < high:
                 launch = (low + high) / 2
             if not math.isfinite(launch):

@@ -21,6 +21,7 @@ from skybend.settings import Settings
 log = logging.getLogger(__name__)
 
 _MOST_FILES = 48  # the newest in the folder
+_LEAST_DEPTH_M = 100.0
 _REREAD_S = 3600.0  # A model's file may hold other times.
 _FRESH_COLUMN_SCALE = 0.6  # A fresh column's errors in humidity, relative to the physical background's.
 _COLUMN_AGEING_S = 43_200.0
@@ -53,8 +54,8 @@ def read_background(path: Path, settings: Settings, time_s: float | None) -> Col
         path, latitude_deg=station.latitude_deg, longitude_deg=station.longitude_deg, time_s=time_s
     )
     rise_m = column.ellipsoid_height_m(station.geoid_m) - station.height_m
-    if rise_m[-1] <= 0 or rise_m[0] >= PROFILE_RISE_M[-1]:
-        raise InputError(f"{path}: no level lies within the profile; are the heights in metres?")
+    if min(rise_m[-1], PROFILE_RISE_M[-1]) - max(rise_m[0], 0) < _LEAST_DEPTH_M:
+        raise InputError(f"{path}: it spans under {_LEAST_DEPTH_M:g} m of the air above the station")
     least, most = _POSSIBLE_REFRACTIVITY
     if not least <= column.refractivity.max() <= most:
         raise InputError(

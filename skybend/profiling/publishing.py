@@ -186,7 +186,9 @@ def _doubts(solution: Solution, fit: Fit, calibration: CalibrationSummary | None
 def _levels(
     settings: Settings, solution: Solution, retrieved: Retrieved, background: Background
 ) -> dict[str, Any]:
-    profile = Gaussian(retrieved.profile.mean[PROFILE], retrieved.profile.covariance[PROFILE, PROFILE])
+    profile = Gaussian(
+        retrieved.profile.mean[PROFILE], retrieved.profile.covariance[np.ix_(PROFILE, PROFILE)]
+    )
     height_m = settings.station.height_m + PROFILE_RISE_M
     humidity, gradient = humidity_from_profile(profile.mean, profile.sd, background), gradient_per_km(profile)
     explained = np.clip(1 - (solution.analysis.profile.sd / solution.analysis.prior_sd)[PROFILE] ** 2, 0, 1)

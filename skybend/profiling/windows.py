@@ -16,7 +16,7 @@ from skybend.profiling.flags import Flag
 from skybend.profiling.profiler import Profiler, SectorProfile
 from skybend.settings import Settings
 
-MAX_WINDOWS = 100_000
+MAX_WINDOWS = 40_000  # over a year of quarter hours
 
 
 @dataclass(frozen=True)
