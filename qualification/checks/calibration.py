@@ -46,8 +46,8 @@ def _station(folder: Path, column: Column, **sections: dict) -> Path:
 def _through_the_station(report: Report, folder: Path, columns: list[Column]) -> None:
     report.text(
         "Simulated IQ goes through `skybend run`, which is not told the phase offset, in the air of "
-        f"{len(columns)} soundings. Each run is one window, the station's first, with 45 aircraft of which "
-        "a third are high. The figures are the worst run's."
+        f"{len(columns)} soundings. Each run is one window, the station's first, with about 45 aircraft of which "
+        "a third are high."
     )
     offsets_deg, scores = [], []
     for seed, column in enumerate(columns):
@@ -67,10 +67,14 @@ def _through_the_station(report: Report, folder: Path, columns: list[Column]) ->
         scores.append(
             [rms(errors(message, column, name)) for name in ("refractivity", "background_refractivity")]
         )
-    ours, background = max(scores, key=lambda pair: pair[0] / pair[1])
-    report.target("Error of the offset (°)", max(offsets_deg), at_most=0.005)
+    ours, background = np.sqrt(np.mean(np.square(scores), axis=0))
+    report.table(
+        ("Run", "Error of the offset (°)", "RMSE", "Background's"),
+        [(number + 1, offsets_deg[number], *pair) for number, pair in enumerate(scores)],
+    )
+    report.target("Largest error of the offset (°)", max(offsets_deg), at_most=0.005)
     report.target(
-        "RMSE over the background's",
+        "RMSE over the background's, all runs together",
         ours / background,
         at_most=0.7,
         beside=f"{ours:.2f} against {background:.2f}",

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -102,3 +103,11 @@ def test_bad_input_is_named_in_one_message(cli, sparse, settings_path, tmp_path)
         result = cli("retrieve", angles, *arguments, "-c", settings_path)
         assert (result.exit_code, result.stdout) == (2, "")
         assert cause in result.stderr
+
+
+def test_a_sector_that_looks_the_wrong_way_is_told_where_the_aircraft_are(
+    cli, sparse, settings_path, tmp_path
+):
+    (tmp_path / "south.toml").write_text(settings_path.read_text().replace("358.0", "180.0"))
+    result = cli("retrieve", write(tmp_path / "a.csv", sparse), "-c", tmp_path / "south.toml")
+    assert re.search(r"most are near azimuth (35\d|\d):", result.stderr)
