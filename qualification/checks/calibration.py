@@ -46,8 +46,8 @@ def _station(folder: Path, column: Column, **sections: dict) -> Path:
 def _through_the_station(report: Report, folder: Path, columns: list[Column]) -> None:
     report.text(
         "Simulated IQ goes through `skybend run`, which is not told the phase offset, in the air of "
-        f"{len(columns)} soundings. Each run is one window, the station's first, with about 45 aircraft of which "
-        "a third are high."
+        f"{len(columns)} soundings. Each run is one window, the station's first, with about 45 aircraft of "
+        "which a third are high."
     )
     offsets_deg, scores = [], []
     for seed, column in enumerate(columns):
