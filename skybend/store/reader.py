@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from decoder.observation import OBSERVATION
+from decoder.report import AIR_REPORT
 from skybend.formats.surface import SurfaceReading
 from skybend.profiling.residuals import RESIDUAL
 from skybend.store.connection import DATABASE_NAME, connect_to_read, store_errors
@@ -49,6 +50,10 @@ class StoreReader:
     def observations(self, start_s: float = -math.inf, end_s: float = math.inf) -> Records:
         """Return `OBSERVATION` records in order of time."""
         return self._records("observations", OBSERVATION, start_s, end_s)
+
+    def reports(self, start_s: float = -math.inf, end_s: float = math.inf) -> Records:
+        """Return `AIR_REPORT` records in order of time."""
+        return self._records("reports", AIR_REPORT, start_s, end_s)
 
     def residuals(self, start_s: float = -math.inf, end_s: float = math.inf) -> Records:
         """Return `RESIDUAL` records in order of time."""

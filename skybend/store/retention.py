@@ -7,7 +7,8 @@ from skybend.store.connection import store_errors
 from skybend.store.writer import Store
 
 _DAY_S = 86_400
-_RECORD_TABLES = ("observations", "residuals", "surface")
+_RECORD_TABLES = ("observations", "reports", "residuals", "surface")
+_BULKY_KINDS = "('angles', 'reports')"  # Messages for a hub hold observations, and age with them.
 _ROWS_AT_ONCE = 2_000  # Short transactions keep the log small and let the decoder write in between.
 _PRODUCTS_AT_ONCE = 20
 _LOG_ROOM = 0.1  # the share of the size limit left for the write-ahead log and for data on its way
@@ -65,6 +66,8 @@ def _delete_oldest_records(store: Store, until_s: float) -> bool:
             sql.execute(f"DELETE FROM {table} WHERE time_s < ?", (until_s,)).rowcount
             for table in _RECORD_TABLES
         ]
+        query = f"DELETE FROM products WHERE kind IN {_BULKY_KINDS} AND start_s < ?"
+        deleted.append(sql.execute(query, (until_s,)).rowcount)
     return any(deleted)
 
 

@@ -40,7 +40,19 @@ CREATE TABLE outbox (
 );
 """
 
-MIGRATIONS = (_VERSION_1,)
+_VERSION_2 = """
+CREATE TABLE reports (
+    time_s REAL NOT NULL, icao INTEGER NOT NULL,
+    latitude_deg REAL, longitude_deg REAL, pressure_altitude_m REAL, height_m REAL,
+    magnetic_heading_deg REAL, heading_change_deg REAL, indicated_airspeed_m_s REAL, mach REAL,
+    vertical_rate_m_s REAL, true_airspeed_m_s REAL, ground_speed_m_s REAL, track_deg REAL, roll_deg REAL,
+    pressure_setting_hpa REAL, adsb_ground_speed_m_s REAL, adsb_track_deg REAL,
+    PRIMARY KEY (time_s, icao)
+) WITHOUT ROWID;
+CREATE INDEX products_by_kind ON products (kind, start_s);
+"""
+
+MIGRATIONS = (_VERSION_1, _VERSION_2)
 SCHEMA_VERSION = len(MIGRATIONS)
 
 
