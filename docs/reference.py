@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from skybend.messages.catalogue import message_models
 from skybend.settings import Settings
+from skybend.settings.hub import HubSettings
 from skybend.settings.loading import sections_of
 
 FOLDER = Path(__file__).parent
@@ -24,6 +25,10 @@ _MESSAGES_INTRODUCTION = """# Topics and messages
 | Topic | Retained | Payload |
 |---|---|---|
 | `skybend/<station>/profile/<azimuth>` | yes | [profile](#profile), as in `profile/045` |
+| `skybend/<station>/wind` | yes | [wind](#wind), from a station or a hub |
+| `skybend/<station>/angles` | no | [angles](#angles) for a hub, with `[mqtt] share` |
+| `skybend/<station>/reports` | no | [reports](#reports) for a hub, with `[mqtt] share` |
+| `skybend/<hub>/field` | yes | [field](#field) |
 | `skybend/<station>/status` | yes | [status](#status), each minute and when an alarm changes |
 | `skybend/<station>/availability` | yes | `online` or `offline` (also the last will) |
 | `skybend/<station>/check` | no | The test message of `skybend check` |
@@ -74,15 +79,21 @@ def _settings_table(name: str, section: type[BaseModel]) -> str:
 
 
 def _message_table(heading: str, schema: dict[str, Any]) -> str:
-    rows = [
-        f"| `{key}` | {_kind(entry)} | {_meaning(entry)} |" for key, entry in schema["properties"].items()
-    ]
+    fields = schema["properties"]
+    if "schema" in fields:
+        fields["schema"]["description"] = "The message's kind and version."
+    rows = [f"| `{key}` | {_kind(entry)} | {_meaning(entry)} |" for key, entry in fields.items()]
     return "\n".join([f"{heading}\n\n{_meaning(schema)}\n\n| Field | Type | Meaning |\n|---|---|---|", *rows])
 
 
 def pages() -> dict[str, str]:
     """Return each page's text by its name."""
     settings = [_settings_table(name, section) for name, section in sections_of(Settings).items()]
+    shared = sections_of(Settings).values()
+    hub = sections_of(HubSettings)
+    in_common = ", ".join(f"`[{name}]`" for name, section in hub.items() if section in shared)
+    settings.append(f"# A hub's settings\n\nA hub takes {in_common} as above, and these.")
+    settings += [_settings_table(name, section) for name, section in hub.items() if section not in shared]
     messages = []
     for kind, model in message_models().items():
         schema = model.model_json_schema(mode="serialization")

@@ -4,8 +4,8 @@ import asyncio
 import logging
 import signal
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from skybend.messages.status import ProcessStatus, StatusMessage
@@ -62,7 +62,7 @@ def run_service(service: Service) -> None:
 async def serve(service: Service, stop: asyncio.Event) -> None:
     """Run until the work is done or `stop` is set. A store that proves damaged is set aside."""
     directory = service.store.directory
-    with own_store(directory):
+    with own_store(directory), _status_page(service):
         async with broker_for(service.mqtt) as mqtt:
             access = Access(mqtt)
             alarms: dict[str, str] = {}
@@ -76,6 +76,21 @@ async def serve(service: Service, stop: asyncio.Event) -> None:
                     if alarms:  # Twice in one run points at the disk, and more copies would fill it.
                         raise
                     alarms["store_damaged"] = f"{error}; it was set aside in {set_aside(directory)}"
+
+
+@contextmanager
+def _status_page(service: Service) -> Iterator[None]:
+    if service.web is None:
+        yield
+        return
+    from skybend.web.server import StatusServer
+
+    server = StatusServer(service.web, service.store.directory)
+    server.start()
+    try:
+        yield
+    finally:
+        server.stop()
 
 
 class _Run:
@@ -102,6 +117,7 @@ class _Run:
                 await asyncio.sleep(_LOOK_INTERVAL_S)
         finally:
             await self._supervisor.stop()
+            self._alarms_changed()
             status = self._status(running=False)
             write_status(self._service.store.directory, status)
             self._link.set_status(status.to_json())
@@ -127,12 +143,15 @@ class _Run:
         if moving or source.finished:
             notify("WATCHDOG=1")
 
-    def _tell(self) -> None:
-        """Bring the log, the status file and the status topic up to date."""
+    def _alarms_changed(self) -> bool:
         alarms = {**self._lasting_alarms, **self._supervisor.report().alarms}
         if self._link.trouble:
             alarms["broker_down"] = self._link.trouble
-        changed = self._health.take_alarms(alarms)
+        return self._health.take_alarms(alarms)
+
+    def _tell(self) -> None:
+        """Bring the log, the status file and the status topic up to date."""
+        changed = self._alarms_changed()
         interval_s = self._service.supervision.status_interval_s
         publish = self._is_due("publish", interval_s) or changed
         summarise = self._is_due("summary", interval_s)

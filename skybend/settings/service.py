@@ -22,6 +22,8 @@ class MqttSettings(Section):
     """The broker's port: by default 1883, or 8883 with TLS."""
     embedded: bool = False
     """Run the embedded broker on this port of 127.0.0.1, for trials."""
+    share: bool = False
+    """Also publish each window's angles and air-data reports, for a hub."""
     username: str | None = None
     """The name to log in with."""
     password_file: SettingsPath | None = None

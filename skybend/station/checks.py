@@ -3,12 +3,13 @@
 import asyncio
 import os
 import shutil
+import socket
 import time
 from collections.abc import Callable
 
 import aiomqtt
 
-from skybend.errors import RunError
+from skybend.errors import InputError, RunError
 from skybend.formats.surface import read_surface
 from skybend.profiling.profiler import Profiler
 from skybend.service.access import Access
@@ -19,6 +20,7 @@ from skybend.settings.service import MQTT_PORT
 from skybend.sources import check_source
 from skybend.store import StoreDamagedError
 from skybend.store.custody import is_owned, require_writable, verify
+from skybend.winds.anchors import Anchors
 
 _LEAST_FREE_MB = 10.0
 _ECHO_TIMEOUT_S = 3.0
@@ -69,7 +71,20 @@ async def _echo_from_broker(access: Access, station: str) -> str:
     return f"{access.address} passes on our messages"
 
 
+def _check_feed(host: str, port: int) -> str:
+    try:
+        socket.create_connection((host, port), _ECHO_TIMEOUT_S).close()
+    except (OSError, UnicodeError) as error:
+        raise RunError(
+            f"no Beast feed at {host}:{port}: {error}; "
+            "start readsb or dump1090 with --net, or check [receiver] host and port"
+        ) from None
+    return f"Beast feed at {host}:{port}; it gives winds, but no profiles"
+
+
 def check_receiver(settings: Settings) -> str:
+    if settings.receiver.source == "beast":
+        return _check_feed(settings.receiver.host, settings.receiver.port)
     if settings.receiver.source == "x300" and _is_running(settings):
         return "the running station has the radio; see `skybend status`"
     return check_source(settings)
@@ -77,6 +92,10 @@ def check_receiver(settings: Settings) -> str:
 
 def check_air(settings: Settings) -> str:
     Profiler(settings)
+    anchors = Anchors(settings.winds.anchors)
+    anchors.refresh()
+    if anchors.faults:
+        raise InputError(f"[winds] anchors: {anchors.faults[0]}")
     surface = settings.surface
     if surface.file is not None:
         age_s = time.time() - read_surface(surface.file).time_s

@@ -45,6 +45,7 @@ class _Decoding:
 
     def _hold(self, decoded: Decoded) -> None:
         self._backlog.hold("observations", decoded.observations)
+        self._backlog.hold("reports", decoded.reports)
         self._context.set_totals(self._decoder.counters)
         self._context.report.gauges["aircraft"] = self._decoder.aircraft
 

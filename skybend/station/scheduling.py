@@ -5,6 +5,7 @@ import logging
 from skybend.errors import InputError
 from skybend.formats.surface import read_surface
 from skybend.messages.profile import ProfileMessage
+from skybend.messages.wind import WindMessage
 from skybend.profiling.profiler import Profiler
 from skybend.service.context import Context
 from skybend.service.schedule import work_through_windows
@@ -32,6 +33,19 @@ class _StationJob:
         return failed_output(self._settings, window)
 
     def committed(self, output: WindowOutput) -> None:
+        self._tell_of_profiles(output)
+        for wind in (WindMessage.model_validate_json(p.payload) for p in output.products if p.kind == "wind"):
+            self._report.counters["winds"] += 1
+            if wind.fit.reports:
+                log.info(
+                    "wind %s %s: %d reports, %d aircraft",
+                    wind.id,
+                    wind.quality,
+                    wind.fit.reports,
+                    wind.fit.aircraft,
+                )
+
+    def _tell_of_profiles(self, output: WindowOutput) -> None:
         payloads = [product.payload for product in output.products if product.kind == "profile"]
         profiles = [ProfileMessage.model_validate_json(payload) for payload in payloads]
         for profile in profiles:

@@ -16,7 +16,7 @@ from skybend.messages.catalogue import SCHEMA_FOLDER
 from skybend.store import StoreReader
 from skybend.store.connection import DATABASE_NAME
 
-THIN_SKY = {"aircraft": 6, "replies_per_s": 0.3, "spread_deg": 10}
+THIN_SKY = {"aircraft": 6, "replies_per_s": 0.3, "spread_deg": 10, "comm_b": True}
 
 
 def stored(station):
@@ -53,7 +53,8 @@ def test_a_recording_becomes_profiles_and_a_longer_one_adds_only_what_is_new(tmp
         ("tower/20250601T121500Z/120", False),
         ("tower/20250601T121500Z/300", True),
     ]
-    for kind in ("profile", "status"):
+    assert [wind["fit"]["reports"] > 0 for wind in listener.messages("wind")] == [True, True]
+    for kind in ("profile", "wind", "status"):
         for message in listener.messages(kind):
             jsonschema.validate(message, json.loads((SCHEMA_FOLDER / f"{kind}.json").read_text()))
     assert all(line[:3] in ("<4>", "<6>") for line in station.log.splitlines()), station.log
@@ -68,28 +69,32 @@ def test_a_recording_becomes_profiles_and_a_longer_one_adds_only_what_is_new(tmp
 
 
 def test_killed_children_and_a_late_broker_change_nothing(tmp_path, mosquitto):
-    sections = {"simulator": THIN_SKY | {"duration_s": 2700}, "mqtt": {"port": mosquitto.port}}
+    sections = {
+        "simulator": THIN_SKY | {"duration_s": 2700},
+        "retrieval": {"window_s": 300},
+        "mqtt": {"port": mosquitto.port},
+    }
     with RunningService(write_settings(tmp_path / "calm", **sections)) as calm:
         assert calm.wait() == 0, calm.log
 
     listener = mosquitto.subscribe("-R")
     mosquitto.stop()
-    sections["simulator"]["speed"] = 900
     with RunningService(write_settings(tmp_path / "rough", **sections)) as rough:
-        wait_for(lambda: "profile tower/" in rough.log, "the first profile")
+        # With the scheduler frozen the decoder waits for it, and so cannot finish before it is killed.
+        os.kill(wait_for(lambda: pid_of(rough, "scheduler"), "the scheduler"), signal.SIGSTOP)
+        wait_for(lambda: rough.status().counters.get("stored_records"), "the first records")
         for name in ("decoder", "scheduler"):
             os.kill(pid_of(rough, name), signal.SIGKILL)
-        wait_for(lambda: "T123000Z" in rough.log and rough.alarms() == {"broker_down"}, "the last profile")
+        wait_for(lambda: "T124000Z" in rough.log and rough.alarms() == {"broker_down"}, "the last profile")
         assert rough.process.poll() is None
         mosquitto.start()
         assert rough.wait() == 0, rough.log
 
     assert "decoder was killed by signal 9" in rough.log
+    assert rough.alarms() == set()
     assert stored(rough) == stored(calm)
-    assert (
-        wait_for(lambda: listener.messages("profile")[2:] and listener.messages("profile"), "all")
-        == stored(calm)[1]
-    )
+    wait_for(lambda: len(listener.messages("profile")) >= 9, "the profiles")
+    assert listener.messages("profile") == stored(calm)[1]
 
 
 def test_a_live_station_feeds_the_watchdog_guards_its_store_and_ends_cleanly(tmp_path, mosquitto, cli):
