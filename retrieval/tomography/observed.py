@@ -44,8 +44,3 @@ class Observed:
             sparse.vstack([self.persistent, other.persistent], format="csr"),
             self.ray_count + other.ray_count,
         )
-
-
-def by_station(station: Indices, loading: Array, stations: int) -> Matrix:
-    """Return the matrix with one entry in each row, in the column of that row's station."""
-    return sparse.csr_array((loading, station, np.arange(len(station) + 1)), shape=(len(station), stations))

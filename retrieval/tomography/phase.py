@@ -12,13 +12,16 @@ from retrieval.tomography.ambiguities import fix_baseline
 from retrieval.tomography.carriers import WAVELENGTH_M, ionosphere_free_m, over_satellites
 from retrieval.tomography.grid import Grid
 from retrieval.tomography.network import Stations
-from retrieval.tomography.observed import Observed, by_station
+from retrieval.tomography.observed import Observed
 from retrieval.tomography.operators import Rays, slant_operator
 from retrieval.tomography.ranges import Reducer
 
 # The clocks' bulk is gone before the filter sees the phase, so this leaves them free. The paper's
 # 100 km would take all the digits that the arithmetic has.
 FREE_CLOCK_MM = 1e5
+# How far the air at one height departs from what its layer's mean implies, in a layer of 1 km:
+# the error of the lowest layer when it is estimated from the ground (appendix III).
+WITHIN_LAYER_SD = 3.0
 _PARENTS = 4
 _ORBIT_RADIUS_M = 2.3e7  # a typical distance to a satellite
 
@@ -117,10 +120,26 @@ def observe_phase(grid: Grid, slants: Slants, epoch: int, errors: PhaseErrors) -
     ]
     shared += [(satellite, 1000 * errors.orbit_m * tilt) for tilt in _orbit_tilts(slants.stations, rays)]
     sd_mm = np.hypot(errors.noise_mm, errors.ray_mm * air_mass)
-    persistent = by_station(station, errors.bias_mm * air_mass, len(present))
+    lasting_mm = errors.bias_mm * np.eye(len(present)) + _within_layer_mm(grid, slants.stations.height_m)
+    persistent = sparse.csr_array(air_mass[:, None] * lasting_mm[station])
     return Observed(
         operator, slants.delay_mm[epoch][present], sd_mm, _loadings(shared), persistent, ray_count
     )
+
+
+def _within_layer_mm(grid: Grid, height_m: Array) -> Array:
+    """Return a root of the covariance of the zenith errors that come of the unknown shape inside layers.
+
+    Stations 100 m apart in height measure the air between them. Without this the filter would
+    take that for the mean of their whole layer, and be sure of it.
+    """
+    layer = grid.layer(height_m)
+    low_km, high_km = grid.height_edges_m[layer] / 1000, grid.height_edges_m[layer + 1] / 1000
+    height_km = height_m / 1000
+    error_mm = WITHIN_LAYER_SD * (height_km - low_km) * (high_km - height_km) / np.sqrt(high_km - low_km)
+    together = layer[:, None] == layer
+    norm_mm = np.sqrt(together @ error_mm**2)
+    return np.asarray(together * np.outer(error_mm, error_mm) / np.where(norm_mm > 0, norm_mm, 1))
 
 
 def _orbit_tilts(stations: Stations, rays: Rays) -> tuple[Array, Array]:

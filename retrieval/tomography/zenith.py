@@ -10,7 +10,7 @@ from retrieval.covariance import Matrix
 from retrieval.tomography.grid import Grid
 from retrieval.tomography.mapping import slant_design
 from retrieval.tomography.network import Stations
-from retrieval.tomography.observed import Observed, by_station
+from retrieval.tomography.observed import Observed
 from retrieval.tomography.operators import Rays, slant_operator
 from retrieval.tomography.orbits import sky
 
@@ -103,15 +103,16 @@ def observe_zenith(
 
     width_m = grid.width_m(stations.latitude_deg, stations.longitude_deg)
     sd_mm = own_sd_mm(delays.sd_mm[epoch, present], width_m)
-    bias_mm = np.zeros(sd_mm.shape)
-    bias_mm[:, 0] = np.hypot(SITE_SD_MM, UNRESOLVED_SD_MM[0] * np.sqrt(width_m / 10_000))
+    bias_mm = np.hypot(SITE_SD_MM, UNRESOLVED_SD_MM[0] * np.sqrt(width_m / 10_000))
     repeats = np.sqrt(np.maximum(ERROR_MEMORIES_S / interval_s, 1))  # Close epochs repeat their errors.
     observed = Observed(
         fit @ operator,
         fit @ slant_delays_mm(stations, rays, delay_mm),
         (repeats * sd_mm).ravel(),
         sparse.csr_array(np.tile(np.diag(repeats * SHARED_SD_MM), (len(stations), 1))),
-        by_station(np.repeat(present, 3), bias_mm.ravel(), len(delays.stations)),
+        sparse.csr_array(
+            (bias_mm, (3 * np.arange(len(present)), present)), (sd_mm.size, len(delays.stations))
+        ),
         ray_count,
     )
     has_rays = np.isin(np.arange(len(stations)), rays.station)[:, None]

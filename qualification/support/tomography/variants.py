@@ -68,7 +68,7 @@ def from_zenith(case: Case, delay_mm: Array) -> Outcome:
     )
 
 
-def from_uniform_voxels(case: Case, *, smooth: bool = True) -> Outcome:
+def from_uniform_voxels(case: Case) -> Outcome:
     """Retrieve a truth that is uniform in each of the filter's own voxels, along straight rays.
 
     That flatters any method: the walls are sharp edges at known places, and nothing is finer than the grid.
@@ -92,6 +92,7 @@ def from_uniform_voxels(case: Case, *, smooth: bool = True) -> Outcome:
         error_mm = (
             random.normal(0, observed.sd) + random.normal(0, PRESSURE_MM, len(stations))[station] / local[2]
         )
-        return replace(observed, operator=lengths_km, values=lengths_km @ truth[epoch] + error_mm)
+        values_mm = lengths_km @ truth[epoch] + error_mm
+        return replace(observed, operator=lengths_km, values=values_mm, persistent=0 * observed.persistent)
 
-    return outcome(case, grid, observe, smooth=smooth)
+    return outcome(case, grid, observe)
