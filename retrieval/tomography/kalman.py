@@ -8,11 +8,13 @@ from scipy import linalg, sparse
 
 from retrieval.arrays import Array, Indices
 from retrieval.covariance import Matrix, SharedErrors, dense
+from retrieval.errors import RetrievalError
 from retrieval.estimation import Estimate, estimate
 from retrieval.tomography.observed import Observed
 from retrieval.tomography.prior import Prior
 
 SMOOTHER_BYTES = 400 * 2**20
+MAX_SMOOTHER_BYTES = 3 * 2**30
 OUTLIER_SDS = 5.0
 _SCREENING_PASSES = 5
 _DENSE_ENTRIES = 2_000_000  # Below this, dense products are the quicker.
@@ -127,6 +129,17 @@ def smooth_step(filtered: State, later: State, prior: Prior) -> State:
     return State(filtered.time_s, filtered.values + gain @ (later.values - predicted.values), covariance)
 
 
+def _block_length(epochs: int, start: State) -> int:
+    """Return how many epochs' covariances to hold at once, or refuse if even the best choice is too much."""
+    length = max(SMOOTHER_BYTES // start.covariance.nbytes, int(np.sqrt(epochs)))
+    if (min(length, epochs) + epochs // length) * start.covariance.nbytes > MAX_SMOOTHER_BYTES:
+        raise RetrievalError(
+            f"smoothing {epochs:,} epochs on this grid would pass the limit of "
+            f"{MAX_SMOOTHER_BYTES / 2**30:g} GiB: take fewer voxels or epochs, or filter forward only"
+        )
+    return length
+
+
 def run_filter(time_s: Array, observe: Observe, prior: Prior, start: State, *, smooth: bool = True) -> Track:
     """Filter forward through rising times from a state, then smooth backward.
 
@@ -150,7 +163,7 @@ def run_filter(time_s: Array, observe: Observe, prior: Prior, start: State, *, s
     def record(index: int, state: State) -> None:
         field[index], sd[index] = state.values[:voxels], np.sqrt(np.diag(state.covariance)[:voxels].clip(0))
 
-    length = max(SMOOTHER_BYTES // start.covariance.nbytes, int(np.sqrt(epochs))) if smooth else 1
+    length = _block_length(epochs, start) if smooth else 1
     blocks = [range(max(end - length, 0), end) for end in range(epochs, 0, -length)][::-1]
     last = start
     openings: list[State] = []

@@ -17,8 +17,8 @@ from retrieval.tomography.ranges import Reduced, Reducer
 APPROXIMATE_SD_M = 100.0
 _ZENITH_NOISE_M = 0.006  # of an ionosphere-free single difference
 _FREE_M = 30.0  # a deviation that leaves a clock or an ambiguity free, once its bulk is taken out
-_CORRELATED = 3.0  # Multipath and vapour persist for epochs, so formal errors are too small by about this.
-_SIGNIFICANT_SDS = 4.0
+_ROUGH_SDS = 2.0
+_CONTRADICTING_SDS = 12.0  # Multipath and vapour persist for epochs: formal errors are a third of the true.
 _FEWEST_VALUES = 20
 _TRIMMING_PASSES = 3
 
@@ -48,19 +48,21 @@ def refine_positions(reducer: Reducer, trusted: Mask) -> Stations:
         earlier = np.array(order[:rank])
         overlap = (observed[:, earlier] & observed[:, [station]]).sum(axis=0)
         parent = earlier[np.argmax(overlap**2 / (stations.distance_m[station, earlier] + 1000))]
-        against = reducer.reduce(parent, position_m[parent])
-        trial_m = position_m[station]
-        for stage in (_from_triples, _from_arcs, _from_fixed):
-            reduced = reducer.reduce(station, trial_m)
-            fit = stage(_baseline(reducer, reduced, against, station, parent))
-            if fit is not None:
-                trial_m, sd_m = trial_m + fit[0], fit[1]
-            elif stage is _from_triples:
-                sd_m = np.inf
+        trial_m, sd_m = _refine(reducer, station, parent, position_m)
         moved_m = np.linalg.norm(trial_m - position_m[station])
-        if not trusted[station] or moved_m > _SIGNIFICANT_SDS * _CORRELATED * sd_m:
+        if not trusted[station] or moved_m > _CONTRADICTING_SDS * sd_m:
             position_m[station] = trial_m
     return Stations(stations.names, position_m)
+
+
+def _refine(reducer: Reducer, station: int, parent: int, position_m: Array) -> tuple[Array, float]:
+    """Return a station's position and its formal error. A rough stage moves it only by what it is sure of."""
+    against, trial_m, sd_m = reducer.reduce(parent, position_m[parent]), position_m[station], np.inf
+    for stage, least_sds in ((_from_triples, _ROUGH_SDS), (_from_arcs, _ROUGH_SDS), (_from_fixed, 0.0)):
+        fit = stage(_baseline(reducer, reducer.reduce(station, trial_m), against, station, parent))
+        if fit and np.linalg.norm(fit[0]) >= least_sds * fit[1]:
+            trial_m, sd_m = trial_m + fit[0], fit[1]
+    return trial_m, sd_m
 
 
 def _baseline(reducer: Reducer, reduced: Reduced, against: Reduced, station: int, parent: int) -> _Baseline:

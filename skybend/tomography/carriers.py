@@ -49,7 +49,7 @@ def read_carriers(
             raise InputError(cause)
         log.warning("%s; left out", cause)
     stations = Stations(tuple(antennas_m), np.array(list(antennas_m.values())))
-    return _tabulate(stations, [receivers[name] for name in stations.names]), np.array(trusted)
+    return _tabulate(stations, [receivers[name] for name in stations.names], interval_s), np.array(trusted)
 
 
 def _far_apart(one_m: Array, other_m: Array) -> bool:
@@ -72,9 +72,17 @@ def _read_all(paths: Iterable[Path], interval_s: int) -> list[Receiver]:
     return receivers
 
 
-def _tabulate(stations: Stations, receivers: list[list[Receiver]]) -> Carriers:
+def _common_epochs(receivers: list[Receiver], interval_s: int) -> Array:
+    """Return the epoch of each interval that most files have. After a gap, a file offers another."""
+    offered_s = np.concatenate([np.unique(receiver.tag_s[:, 0]) for receiver in receivers])
+    time_s, files = np.unique(offered_s, return_counts=True)
+    time_s = time_s[np.argsort(-files, kind="stable")]
+    return np.asarray(time_s[np.unique(time_s // interval_s, return_index=True)[1]])
+
+
+def _tabulate(stations: Stations, receivers: list[list[Receiver]], interval_s: int) -> Carriers:
     every = [receiver for files in receivers for receiver in files]
-    time_s: Array = np.unique(np.concatenate([receiver.tag_s[:, 0] for receiver in every]))
+    time_s = _common_epochs(every, interval_s)
     satellites = sorted({name for receiver in every for name in set(receiver.satellites)})
     shape = (len(time_s), len(stations), len(satellites))
     if np.prod(shape) > MAX_RAYS:
@@ -85,11 +93,9 @@ def _tabulate(stations: Stations, receivers: list[list[Receiver]]) -> Carriers:
     offset_s, phase_m, code_m = np.zeros(shape[:2]), np.full((*shape, 2), np.nan), np.full(shape, np.nan)
     for station, files in enumerate(receivers):
         for receiver in files:
-            epoch = np.searchsorted(time_s, receiver.tag_s[:, 0])
-            at = (epoch, station, np.searchsorted(satellites, receiver.satellites))
-            offset_s[epoch, station], phase_m[at], code_m[at] = (
-                receiver.tag_s[:, 1],
-                receiver.phase_m,
-                receiver.pseudorange_m,
-            )
+            rows = np.isin(receiver.tag_s[:, 0], time_s)
+            epoch = np.searchsorted(time_s, receiver.tag_s[rows, 0])
+            at = (epoch, station, np.searchsorted(satellites, receiver.satellites)[rows])
+            offset_s[epoch, station] = receiver.tag_s[rows, 1]
+            phase_m[at], code_m[at] = receiver.phase_m[rows], receiver.pseudorange_m[rows]
     return Carriers(time_s, stations, tuple(satellites), offset_s, phase_m, code_m)

@@ -41,7 +41,7 @@ class FieldOptions:
 
     def __post_init__(self) -> None:
         if bool(self.rinex) == bool(self.delays):
-            raise InputError("give either RINEX observation files or --delays")
+            raise InputError("give either RINEX observation files or --delays (each file after its own flag)")
         if not self.orbits:
             raise InputError("give --orbits: an SP3 or RINEX navigation file that covers the data")
         if (self.latitude_edges_deg is None) != (self.longitude_edges_deg is None):

@@ -83,7 +83,7 @@ _EDGES = "edges: a list like {}, or a file with one on each line."
     metavar="MM",
     help="Of the ionosphere-free phase.",
 )
-@click.option("--forward-only", is_flag=True, help="No backward smoother: each epoch uses only the past.")
+@click.option("--forward-only", is_flag=True, help="Leave out the backward smoother, as in real time.")
 @click.option(
     "--state",
     type=FILE,

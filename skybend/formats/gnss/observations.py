@@ -1,4 +1,4 @@
-"""One receiver's phase and code from a RINEX observation file, version 2 or 3."""
+"""One receiver's phase and code from a RINEX observation file, version 2 to 4."""
 
 import logging
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Receiver:
 
 
 def read_receiver(path: Path, interval_s: int = 1) -> Receiver:
-    """Read the GPS and Galileo epochs on multiples of an interval. The file may be packed or compact."""
+    """Read GPS and Galileo at the first epoch in each interval. The file may be packed or compact."""
     name = str(path)
     text = compact.expanded(read_packed_text(path), name)
     if rtklib.rinex_kind(text) != "O":
@@ -50,10 +50,7 @@ def read_receiver(path: Path, interval_s: int = 1) -> Receiver:
     with rtklib.parsed(text, name) as rinex:
         satellites, rows = _rows(rinex, interval_s)
     if not rows:
-        raise InputError(
-            f"{name}: holds no dual-frequency phase of GPS (L1, L2) or Galileo (E1, E5a) "
-            f"at multiples of {interval_s} s"
-        )
+        raise InputError(f"{name}: holds no dual-frequency phase of GPS (L1, L2) or Galileo (E1, E5a)")
     table = np.array(rows)
     up_m, east_m, north_m = _header_vector(text, "ANTENNA: DELTA H/E/N")
     if max(abs(up_m), abs(east_m), abs(north_m)) > _WIDEST_ECCENTRICITY_M:
@@ -80,11 +77,12 @@ def _header_vector(text: str, label: str) -> list[float]:
 def _rows(rinex: rtklib.Rinex, interval_s: int) -> tuple[list[str], list[tuple[float, ...]]]:
     satellites, data = [], rinex.observations.data
     rows: list[tuple[float, ...]] = []
+    first_in: dict[int, int] = {}
     for index in range(rinex.observations.n):
         record = data[index]
         second = record.time.time + round(record.time.sec)
         rest_s = record.time.time - second + record.time.sec
-        if second % interval_s or abs(rest_s) > TAG_TOLERANCE_S:
+        if abs(rest_s) > TAG_TOLERANCE_S or first_in.setdefault(second // interval_s, second) != second:
             continue
         satellite = rinex.satellite(record.sat)
         slot = _SECOND_SLOT[satellite[0]]

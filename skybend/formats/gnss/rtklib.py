@@ -1,5 +1,6 @@
 """RINEX through RTKLIB (the pyrtklib package)."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,6 @@ from typing import Any
 from skybend.errors import InputError, import_extra
 
 _WIDEST_LINE = 1000  # RTKLIB's line buffer takes 1,028 bytes.
-_NEWEST_VERSION = 3.99
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ def parsed(text: str, name: str) -> Iterator[Rinex]:
     """
     library = import_extra("pyrtklib", "gnss", f"{name}: reading RINEX")
     version = header_value(text, "RINEX VERSION / TYPE")[:9].strip()
-    if not (version.replace(".", "", 1).isdecimal() and 2 <= float(version) <= _NEWEST_VERSION):
+    # Version 4 changed the navigation records, and kept the observations as they were.
+    if not re.fullmatch(r"[234](\.\d*)?" if rinex_kind(text) == "O" else r"[23](\.\d*)?", version):
         raise InputError(f"{name}: RINEX version {version!r} is not read; convert it to version 2 or 3")
     if "END OF HEADER" not in text:
         raise InputError(f"{name}: the RINEX header is cut off")

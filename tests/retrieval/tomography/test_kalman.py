@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 from qualification.support.tomography import cases
+from retrieval.errors import RetrievalError
 from retrieval.tomography import kalman
 from retrieval.tomography.observed import Observed
 from retrieval.tomography.prior import STEP_S, Prior, driving_covariance, turbulence_prior
@@ -64,6 +65,13 @@ def test_the_smoother_equals_one_solution_for_all_epochs(rows, memory_bytes, mon
     assert track.field == pytest.approx(field, abs=1e-8)
     assert track.sd == pytest.approx(sd, abs=1e-8)
     assert track.used.tolist() == [rows, rows, 0, rows, rows, rows, rows]
+
+
+def test_a_smoother_past_the_limit_on_memory_is_refused_before_any_work(monkeypatch):
+    prior, _, start = problem(4)
+    monkeypatch.setattr(kalman, "MAX_SMOOTHER_BYTES", 3 * start.covariance.nbytes)
+    with pytest.raises(RetrievalError, match="forward only"):
+        kalman.run_filter(TIME_S, pytest.fail, prior, start)
 
 
 def test_a_resumed_filter_goes_on_as_if_never_stopped():

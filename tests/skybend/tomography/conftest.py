@@ -31,8 +31,8 @@ def network(recording, tmp_path_factory):
     places = (stations.latitude_deg[:, None], stations.longitude_deg[:, None])
     wet_m = cases.EXPONENTIAL.wet_refractivity(*places, above_m, 0.0).sum(axis=1) / 1e5
     rows = [
-        f" {name} 10000M001    A    2024 06 01 {hour:02d} 00 00{'':25}2.2000 {wet:8.5f} 0.00050 {2.2 + wet:7.5f} "
-        "-0.00025 0.00005  0.00020 0.00005\n"
+        f" {name} 10000M001    A    2024 06 01 {hour:02d} 00 00{'':25}2.2000 {wet:8.5f} 0.00050 "
+        f"{2.2 + wet:7.5f} -0.00025 0.00005  0.00020 0.00005\n"
         for name, wet in zip(stations.names, wet_m, strict=True)
         for hour in range(3)
     ]

@@ -12,6 +12,8 @@ from skybend.formats.field import field_from_content
 from skybend.formats.gnss.observations import read_receiver
 from skybend.plots.field import plot_field
 from skybend.simulate.gnss import example
+from skybend.simulate.gnss.files import write_recording
+from skybend.simulate.gnss.network import Scenario, record
 from skybend.tomography.options import FieldOptions
 from skybend.tomography.run import retrieve_field
 
@@ -77,6 +79,22 @@ def test_phase_improves_on_the_background_past_a_dropout_and_a_broken_file(run, 
     assert opened(tmp_path / "field.nc")["observations"].min() > 7 * 14
     field, background = low_errors(tmp_path / "field.nc")
     assert field < background / 3
+
+
+def test_minutes_of_phase_off_the_even_seconds_keep_good_header_positions(run, network, recording, tmp_path):
+    scenario = Scenario(recording.carriers.stations, cases.EXPONENTIAL, 1_717_200_018.0, 480, 30)
+    rinex = write_recording(record(scenario), tmp_path)
+    result = run(*rinex, stations=None, orbits=tmp_path / "orbits.sp3")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert (opened(tmp_path / "field.nc")["observations"] > 9 * 6).values.tolist() == [True] * 4
+
+
+def test_a_wild_delay_is_rejected(run, network, tmp_path):
+    lines = (network / "delays.trp").read_text().splitlines(keepends=True)
+    lines[19] = lines[19].replace(lines[19].split()[12], "2.60000")
+    (tmp_path / "wild.trp").write_text("".join(lines))
+    assert "1 rejected" in run(delays=tmp_path / "wild.trp").stdout
+    assert low_errors(tmp_path / "field.nc")[0] < 3
 
 
 def test_a_resumed_run_equals_one_forward_run_and_takes_in_a_new_station(run, network, tmp_path):

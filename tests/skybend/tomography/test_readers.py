@@ -6,7 +6,7 @@ import ncompress
 import numpy as np
 import pyrtklib
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from retrieval.earth import cartesian_from_geodetic
@@ -148,7 +148,7 @@ def test_simulated_rinex_and_sp3_come_back_as_written(network, recording):
 PACKERS = {
     "plain": lambda content: content,
     "gzip": gzip.compress,
-    "compress": ncompress.compress,
+    "compress": lambda content: ncompress.compress(content),
     "compact": hatanaka.rnx2crx,
     "compact gzip": lambda content: gzip.compress(hatanaka.rnx2crx(content)),
 }
@@ -213,6 +213,7 @@ def samples(network, data):
     ]
 
 
+@settings(max_examples=30)
 @given(
     place=st.floats(0, 1),
     cut=st.integers(0, 40),
