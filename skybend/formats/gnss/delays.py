@@ -167,7 +167,7 @@ def _sinex_rows(blocks: dict[str, sinex.Block], name: str) -> list[_Row]:
 
 def _table_records(text: str, name: str) -> DelayRecords:
     try:
-        table = table_from_text(text, name, (*NAME_COLUMNS, "time", *QUANTITIES))
+        table = table_from_text(text, name, (*NAME_COLUMNS, "time", *QUANTITIES)).without_units()
     except NoTableError:
         table = None
     if table is None or not (_TOTAL in table or _WET in table):

@@ -1,6 +1,7 @@
 """One receiver's phase and code from a RINEX observation file, version 2 to 4."""
 
 import logging
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 TAG_TOLERANCE_S = 0.025  # Receivers let their time tags drift some milliseconds off the whole second.
 _SECOND_SLOT = {"G": 1, "E": 2}  # where RTKLIB keeps L2 and E5a
 _HALF_CYCLE_FLAG = 2
+_WHOLE_VALUE = re.compile(r"\.\d{3}[\d ]{0,2}\Z")
 _WIDEST_ECCENTRICITY_M = 100.0
 
 
@@ -45,7 +47,9 @@ def read_receiver(path: Path, interval_s: int = 1) -> Receiver:
     text = compact.expanded(read_packed_text(path), name)
     if rtklib.rinex_kind(text) != "O":
         raise InputError(f"{name}: not a RINEX observation file")
-    if text[text.rfind("\n") + 1 :].strip():
+    if _WHOLE_VALUE.search(text[-20:]):  # Only the last newline is missing.
+        text += "\n"
+    elif text[text.rfind("\n") + 1 :].strip():
         log.warning("%s, line %d: cut off; using the epochs before it", name, text.count("\n") + 1)
     with rtklib.parsed(text, name) as rinex:
         satellites, rows = _rows(rinex, interval_s)

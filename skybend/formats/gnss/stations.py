@@ -33,7 +33,8 @@ def read_stations(path: Path) -> Stations:
     elif _CRD_HEADER.search(text[:5000]):
         positions = _bernese_positions(text, name)
     else:
-        positions = _table_positions(table_from_text(text, name, (*NAME_COLUMNS, *_CARTESIAN, *_GEODETIC)))
+        table = table_from_text(text, name, (*NAME_COLUMNS, *_CARTESIAN, *_GEODETIC))
+        positions = _table_positions(table.without_units())
     stations = stations_from_positions(positions)
     if not len(stations):
         raise InputError(

@@ -43,7 +43,7 @@ def read_surface_records(path: Path) -> SurfaceRecords:
 
 
 def _table_records(text: str, name: str) -> SurfaceRecords:
-    table = table_from_text(text, name, (*NAME_COLUMNS, "time", *LIMITS))
+    table = table_from_text(text, name, (*NAME_COLUMNS, "time", *LIMITS)).without_units()
     absent = np.full(len(table), np.nan)
     columns = [table.numbers(key, missing_ok=True) if key in table else absent for key in LIMITS]
     for (key, (low, high)), values in zip(LIMITS.items(), columns, strict=True):

@@ -81,12 +81,14 @@ def test_phase_improves_on_the_background_past_a_dropout_and_a_broken_file(run, 
     assert field < background / 3
 
 
-def test_minutes_of_phase_off_the_even_seconds_keep_good_header_positions(run, network, recording, tmp_path):
+def test_minutes_of_phase_off_the_even_seconds_keep_good_header_positions(run, recording, tmp_path):
     scenario = Scenario(recording.carriers.stations, cases.EXPONENTIAL, 1_717_200_018.0, 480, 30)
     rinex = write_recording(record(scenario), tmp_path)
     result = run(*rinex, stations=None, orbits=tmp_path / "orbits.sp3")
-    assert (result.exit_code, result.stderr) == (0, "")
-    assert (opened(tmp_path / "field.nc")["observations"] > 9 * 6).values.tolist() == [True] * 4
+    assert "warning" not in result.stderr
+    dataset = opened(tmp_path / "field.nc")
+    assert (dataset["observations"] > 9 * 6).values.tolist() == [True] * 4
+    assert dataset["station_height"].values == pytest.approx(scenario.stations.height_m, abs=0.05)
 
 
 def test_a_wild_delay_is_rejected(run, network, tmp_path):

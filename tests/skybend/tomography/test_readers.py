@@ -167,10 +167,12 @@ def test_a_cut_off_file_gives_what_came_before_however_it_is_packed(
     np.testing.assert_equal(cut.phase_m, whole.phase_m[: len(cut.phase_m)])
 
 
-def test_an_event_record_in_mid_file_shifts_nothing(network, tmp_path):
+def test_an_event_record_in_mid_file_and_a_missing_last_newline_lose_nothing(network, tmp_path):
     text = (network / "S001.rnx").read_text()
     event = f">{'':30}4  2\n{'SPLICE':60}COMMENT\n{'> not an epoch':60}COMMENT\n"
-    spliced = read_receiver(saved(tmp_path, text.replace("> 2024 06 01 00 10", event + "> 2024 06 01 00 10")))
+    spliced = read_receiver(
+        saved(tmp_path, text.replace("> 2024 06 01 00 10", event + "> 2024 06 01 00 10").rstrip())
+    )
     whole = read_receiver(network / "S001.rnx")
     np.testing.assert_equal((spliced.tag_s, spliced.phase_m), (whole.tag_s, whole.phase_m))
 
