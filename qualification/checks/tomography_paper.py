@@ -69,8 +69,7 @@ def _profiles(report: Report) -> None:
     )
     for panel, (name, (vapour, noise_mm, published)) in zip(panels, PROFILES.items(), strict=True):
         for network, bound in zip(NETWORKS, published, strict=True):
-            result = direct(Case(network, vapour, noise_mm))
-            _target(report, f"{name}, {network} stations", result, bound)
+            result = _target(report, f"{name}, {network} stations", Case(network, vapour, noise_mm), bound)
             epoch, height_km = np.searchsorted(result.time_s, 13 * HOUR_S), result.grid.height_m / 1000
             panel.errorbar(
                 result.field[epoch, CENTRE],
@@ -88,20 +87,18 @@ def _profiles(report: Report) -> None:
         )
         panel.set(title=name, xlabel="wet refractivity (mm/km)")
     for network, bound in zip(NETWORKS, REAL_TIME, strict=True):
-        result = direct(replace(_changing(network), orbit_error_m=5.0), smooth=False)
-        _target(report, f"real time, {network} stations", result, bound)
+        case = replace(_changing(network), orbit_error_m=5.0)
+        _target(report, f"real time, {network} stations", case, bound, smooth=False)
     panels[0].set_ylabel("height (km)")
     panels[0].legend()
     report.figure(drawing, "tomography-profiles", "Retrieved and true profiles")
 
 
-def _target(report: Report, name: str, result: Outcome, bound: float) -> None:
-    report.target(
-        f"Error, {name}",
-        result.error(),
-        at_most=bound,
-        beside=f"first guess {result.first_guess_error():.2f}",
-    )
+def _target(report: Report, name: str, case: Case, bound: float, **choices: bool) -> Outcome:
+    result, again = direct(case, **choices), direct(replace(case, seed=case.seed + 1), **choices)
+    beside = f"first guess {result.first_guess_error():.2f}; with the next seed {again.error():.2f}"
+    report.target(f"Error, {name}", result.error(), at_most=bound, beside=beside)
+    return result
 
 
 def _causes(report: Report) -> None:
@@ -116,11 +113,12 @@ def _causes(report: Report) -> None:
     sds = np.sort(np.abs(np.linalg.eigvalsh(information)) ** -0.5)[:4]
     shown = ", ".join(f"{sd:.1f}" for sd in sds)
     report.text(
-        "What limits these is the information in the phase. Even if the field were known to be level and "
-        "steady, all 14.5 hours of 25 stations would fix the four best seen combinations of the eight "
-        f"layers to {shown} mm/km: the total and the lowest layer, barely a third, and no more. A smooth "
-        "field costs too, since its sideways curvature mimics the Earth's. Below, the truth is instead "
-        "uniform in each of the filter's own voxels, which flatters the method."
+        "Two things limit these. One is the information in the phase: even if the field were known to be "
+        "level and steady, all 14.5 hours of 25 stations would fix the four best seen combinations of the "
+        f"eight layers to {shown} mm/km. That is the total, the lowest layer, barely the mean height, and "
+        "nothing more, so an inversion above the stations stays hidden. The other is the smooth field, "
+        "whose sideways curvature mimics the Earth's and which 3 by 3 voxels cannot follow (compare E). "
+        "Below, the truth is instead uniform in each of the filter's own voxels, which flatters the method."
     )
     rows = [
         (name, network, variants.from_uniform_voxels(Case(network, vapour, noise_mm)).error(), paper)

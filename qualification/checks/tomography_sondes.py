@@ -26,8 +26,7 @@ def run(report: Report) -> None:
         f"Hourly zenith delays and gradients of {dataset.sizes['station']} stations in and around Hungary on "
         "9 February 2024, with every default. The field is interpolated to each level below 8 km of the 11 "
         "UTC sondes, which were neither input nor used to choose any constant. Figures are RMS differences "
-        "in mm/km. The background is the typical shape scaled to the network's delays, so it already holds "
-        "most of what a flat network can tell."
+        "in mm/km. The background is the typical shape scaled to the network's mean delay."
     )
     drawing, panels = style.figure(2, share_y=True, size_in=(8, 4.4))
     errors = {}
