@@ -37,6 +37,7 @@ _TEMPERATURE_CORRELATION, _HUMIDITY_CORRELATION = 0.4, 0.2  # in depth: about 3 
 
 # A column says less about the occultation the further off it is, and nothing far above its top.
 _MEMORY_M, _MEMORY_S, _MEMORY_DEPTH = 1.0e6, 2 * 86_400.0, 0.5
+DISTANT_RELEVANCE = 0.5
 _YEAR_S, _MID_JANUARY_S = 365.2425 * 86_400, 14 * 86_400.0
 
 
@@ -57,7 +58,9 @@ def background_for(
     occultation: Occultation, grid: Grid, climatology: Column, column: Column | None = None
 ) -> Background:
     """Return the column continued by the climatology, or the climatology alone, with errors to match."""
-    surface_m = 0.0 if column is None else _surface_altitude_m(column, occultation)
+    relevance = 1.0 if column is None else _relevance(column, occultation)
+    nearby = relevance >= DISTANT_RELEVANCE
+    surface_m = _surface_altitude_m(column, occultation) if column is not None and nearby else 0.0
     usual_hpa, surface_hpa = (
         _pressure_at(climatology, surface_m),
         _pressure_at(column or climatology, surface_m),
@@ -67,9 +70,7 @@ def background_for(
     temperature_sd, humidity_sd, surface_sd = _climate_errors(grid, occultation)
     temperature, humidity = _Guess(usual_k, temperature_sd), _Guess(usual_log_humidity, humidity_sd)
 
-    relevance = 1.0
     if column is not None:
-        relevance = _relevance(column, occultation)
         temperatures, humidities = _profiles(column)
         temperature = temperature.merged(level, temperatures, np.interp(grid.depth, *_FORECAST_K), relevance)
         humidity = humidity.merged(

@@ -10,7 +10,7 @@ from retrieval.errors import RetrievalError
 from retrieval.estimation import Estimate
 from retrieval.occultation.analysis import Profile, profile_from_state
 from retrieval.occultation.analytic import DryProfile, dry_profile
-from retrieval.occultation.background import Background, background_for
+from retrieval.occultation.background import DISTANT_RELEVANCE, Background, background_for
 from retrieval.occultation.budget import Budget, error_budget, measured_noise_rad
 from retrieval.occultation.grid import FINE_GRID, Grid
 from retrieval.occultation.rays import Occultation, thinned
@@ -21,7 +21,6 @@ FEWEST_RAYS = 10
 # the Abel inverse of averaged rays seldom shows more than half of it. So these shares of it count.
 _CRITICAL_IN_BACKGROUND, _CRITICAL_IN_RAYS = 0.75, 0.5
 _HIGHEST_DUCT_M = 8_000.0  # of impact height: higher air holds too little vapour, so it would be noise
-_DISTANT_RELEVANCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def retrieve_against(rays: Occultation, background: Background, *, simulated: bo
         "not_converged": not result.converged,
         "chi_square": not result.passes_chi_square(CONFIDENCE),
         "super_refraction": len(used.impact_m) < len(rays.impact_m),
-        "distant_background": background.relevance < _DISTANT_RELEVANCE,
+        "distant_background": background.relevance < DISTANT_RELEVANCE,
     }
     return Retrieval(used, budget, background, result, dry, tuple(name for name, up in flags.items() if up))
 

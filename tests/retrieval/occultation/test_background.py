@@ -42,6 +42,7 @@ def test_the_surface_is_the_soundings_unless_rays_pass_below_it():
 def test_a_sounding_from_far_away_or_long_ago_is_trusted_less_than_the_climatology(far):
     background = background_for(RAYS, FINE_GRID, USUAL, replace(SONDE, **far))
     assert background.relevance < 0.01
+    assert background.atmosphere.air(background.state).altitude_m[0] == 0  # Its ground is not ours.
     assert at(background, 5e3)[1] > at(background_for(RAYS, FINE_GRID, USUAL), 5e3)[1]
 
 
