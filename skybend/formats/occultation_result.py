@@ -1,11 +1,12 @@
 """What `skybend occultation` wrote, as JSON lines or netCDF, read back as a background."""
 
+import json
 import logging
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from retrieval import air
 from retrieval.column import Column
@@ -13,6 +14,7 @@ from skybend.errors import InputError
 from skybend.formats import netcdf
 from skybend.formats.text import text_from_bytes
 from skybend.formats.times import seconds_from_text
+from skybend.messages.base import Quality
 from skybend.messages.occultation import OccultationMessage
 
 log = logging.getLogger(__name__)
@@ -21,13 +23,28 @@ SCHEMA = OccultationMessage.model_fields["schema_name"].default
 QUALITIES = ("good", "suspect", "rejected")
 _ARRAYS = ("altitude_m", "pressure_hpa", "temperature_k", "specific_humidity_g_kg")
 _RANGES = ((-1e3, 2e5), (1e-6, 1200.0), (100.0, 400.0), (0.0, 200.0))
+_HEAD_BYTES = 2**18  # holds a whole profile, in case a tool has sorted its keys
+
+
+class _Profile(BaseModel, allow_inf_nan=False):
+    """What a background needs of a message. The rest may be anything, so that edited files serve too."""
+
+    schema_name: Literal["skybend.occultation/1"] = Field(alias="schema")
+    quality: Quality
+    time: Annotated[float, BeforeValidator(lambda text: seconds_from_text(str(text)))]
+    latitude_deg: float = Field(ge=-90, le=90)
+    longitude_deg: float
+    altitude_m: list[float]
+    pressure_hpa: list[float]
+    temperature_k: list[float]
+    specific_humidity_g_kg: list[float]
 
 
 def recognises(content: bytes) -> bool:
     """Tell whether a file is an occultation result. Both forms name their schema."""
     if netcdf.is_netcdf(content):
         return SCHEMA.encode() in content
-    head = content[:4096].replace(b"\x00", b"")  # UTF-16 is what PowerShell makes of redirected output.
+    head = content[:_HEAD_BYTES].replace(b"\x00", b"")  # PowerShell redirects output as UTF-16.
     return b'"skybend.occultation' in head
 
 
@@ -40,24 +57,29 @@ def columns(content: bytes, name: str) -> list[Column]:
     raise InputError(f"{name}: every occultation in this result is rejected")
 
 
+def _entries(text: str) -> list[tuple[str, str]]:
+    """Return each message's place and JSON: one a line or, as jq may leave them, in one document."""
+    try:
+        whole = json.loads(text)
+    except (ValueError, RecursionError):
+        return [(f"line {number}", line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    entries = whole if isinstance(whole, list) else [whole]
+    return [(f"profile {number}", json.dumps(entry)) for number, entry in enumerate(entries, 1)]
+
+
 def _from_json(content: bytes, name: str) -> list[Mapping[str, Any]]:
     profiles: list[Mapping[str, Any]] = []
     faults = []
-    for number, line in enumerate(text_from_bytes(content, name).split("\n"), 1):
-        if not line.strip():
-            continue
+    for place, entry in _entries(text_from_bytes(content, name)):
         try:
-            message = OccultationMessage.model_validate_json(line)
-            profiles.append(dict(message) | {"time": seconds_from_text(message.time)})
+            profiles.append(dict(_Profile.model_validate_json(entry)))
         except ValidationError as error:
             fault = error.errors()[0]
-            faults.append(": ".join([f"{name}, line {number}", *map(str, fault["loc"][:1]), fault["msg"]]))
-        except ValueError as error:
-            faults.append(f"{name}, line {number}: time: {error}")
+            faults.append(": ".join([f"{name}, {place}", *map(str, fault["loc"][:1]), fault["msg"]]))
     if not profiles:
-        raise InputError(f"{faults[0] if faults else name}; expected one occultation result a line")
+        raise InputError(faults[0] if faults else f"{name}: holds no occultation")
     if faults:
-        log.warning("%s. Passed over %d such line(s)", faults[0], len(faults))
+        log.warning("%s. Passed over %d such profile(s)", faults[0], len(faults))
     return profiles
 
 

@@ -80,11 +80,13 @@ def test_a_bad_file_in_a_folder_loses_no_other(cli, file):
     assert "empty: an empty file, not an occultation" in result.stderr
 
 
-@pytest.mark.parametrize("form", ["utf-8", "utf-16", "netcdf"])
+@pytest.mark.parametrize("form", ["utf-8", "utf-16", "sorted array", "netcdf"])
 def test_the_result_is_a_background_and_the_nearest_profile_is_chosen(cli, file, form):
     path = file.parent / "result"
     result = cli("occultation", file, "--json", "--netcdf", path)
-    if form != "netcdf":
+    if form == "sorted array":
+        path.write_text(json.dumps(lines(result), sort_keys=True, indent=2))
+    elif form != "netcdf":
         path.write_text(result.stdout, encoding=form)
     column = read_column(path, latitude_deg=-44, longitude_deg=0)
     assert (column.latitude_deg, column.time_s, column.above_sea_level) == (-45, RAYS.time_s + 120, True)
