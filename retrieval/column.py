@@ -1,7 +1,9 @@
 """A column of air, whatever measured or modelled it."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from retrieval import air
 from retrieval.arrays import Array
 
 
@@ -26,6 +28,7 @@ class Column:
     latitude_deg: float | None = None
     longitude_deg: float | None = None
     source: str = ""
+    wet_only: bool = False  # The dry part is only the standard atmosphere, so that the total is plausible.
 
     def ellipsoid_height_m(self, geoid_m: float) -> Array:
         """Return the levels' heights above the ellipsoid, given that of sea level."""
@@ -34,3 +37,19 @@ class Column:
     def altitude_m(self, geoid_m: float) -> Array:
         """Return the levels' heights above sea level."""
         return self.ellipsoid_height_m(geoid_m) - geoid_m
+
+
+def column_from_air(
+    altitude_m: Array, pressure_hpa: Array, temperature_k: Array, vapour_hpa: Array, **more: Any
+) -> Column:
+    """Return a column on altitudes above sea level, with its refractivity. `more` sets the other fields."""
+    return Column(
+        height_m=altitude_m,
+        refractivity=air.refractivity_from_air(pressure_hpa, temperature_k, vapour_hpa),
+        above_sea_level=True,
+        dry_refractivity=air.dry_refractivity(pressure_hpa, temperature_k),
+        pressure_hpa=pressure_hpa,
+        temperature_k=temperature_k,
+        vapour_hpa=vapour_hpa,
+        **more,
+    )

@@ -1,6 +1,7 @@
 """Scoring a profile against a reference, always beside the score of its background."""
 
-from collections.abc import Iterable, Iterator
+import logging
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from skybend.formats.columns import ColumnFile
 from skybend.formats.products import column_from_profile
 from skybend.messages.profile import ProfileMessage
 from skybend.settings.site import StationSettings
+
+log = logging.getLogger(__name__)
 
 LOW_TOP_M = 5000.0  # Most of the vapour, and most of what the angles see, lies below this.
 _REACH_M = 1.0  # A level this near the reference's end still counts: heights are rounded in files.
@@ -44,7 +47,6 @@ def compare(
     profiles: Iterable[ProfileMessage | Column],
     references: ColumnFile,
     station: StationSettings | None,
-    within_hours: float | None,
 ) -> Iterator[Comparison]:
     """Score each retrieved profile against the reference nearest to it. `station` fills in what it lacks."""
     for profile in profiles:
@@ -60,9 +62,16 @@ def compare(
             latitude_deg=place.latitude_deg, longitude_deg=place.longitude_deg, time_s=time_s
         )
         hours = None if time_s is None or reference.time_s is None else (time_s - reference.time_s) / 3600
-        if hours is None or within_hours is None or abs(hours) <= within_hours:
-            geoid_m = station.geoid_m if station and geoid_m is None else geoid_m
-            yield Comparison(column.source, quality, hours, score_profile(profile, reference, geoid_m))
+        geoid_m = station.geoid_m if station and geoid_m is None else geoid_m
+        yield Comparison(column.source, quality, hours, score_profile(profile, reference, geoid_m))
+
+
+def nearest_in_time(comparisons: Sequence[Comparison], hours: float) -> list[Comparison]:
+    """Return the comparisons within so many hours or, if there is none, those of the nearest window."""
+    least = min((abs(one.hours_apart or 0) for one in comparisons), default=0.0)
+    if least > hours:
+        log.warning("no profile is within %g hours of the reference; the nearest is %.1f away", hours, least)
+    return [one for one in comparisons if abs(one.hours_apart or 0) <= max(hours, least)]
 
 
 def score_profile(profile: ProfileMessage | Column, reference: Column, geoid_m: float | None = None) -> Score:

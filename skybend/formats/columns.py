@@ -1,8 +1,7 @@
 """Any file that holds columns of air, recognised by its content."""
 
-import itertools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,6 @@ from skybend.formats import bufr, field, model, netcdf, occultation_result, prof
 from skybend.formats.nearness import distance_m, remoteness_m
 from skybend.formats.products import column_from_profile, kinds_in, messages_from_text
 from skybend.formats.soundings import arm, tabular
-from skybend.formats.soundings.ascent import Ascent
 from skybend.formats.table import NoTableError, table_from_text
 from skybend.formats.text import read_bytes, text_from_bytes
 from skybend.messages.profile import ProfileMessage
@@ -77,12 +75,12 @@ def _chooser(content: bytes, name: str) -> Chooser:
     if netcdf.is_netcdf(content):
         with netcdf.open_netcdf(content, name) as dataset:
             if arm.recognises(dataset):
-                return _among(iter([arm.ascent(dataset, name)]), name)
+                return soundings.Ascents(iter([arm.ascent(dataset, name)]), name).nearest
         return model.ModelFile(content, name).column
     if model.is_grib(content):
         return model.ModelFile(content, name).column
     if bufr.is_bufr(content):
-        return _among(soundings.ascents(content, name), name)
+        return soundings.Ascents(soundings.ascents(content, name), name).nearest
     if kinds_in(content):
         return _among_profiles(text_from_bytes(content, name), name)
     return _text_chooser(text_from_bytes(content, name), name)
@@ -90,29 +88,20 @@ def _chooser(content: bytes, name: str) -> Chooser:
 
 def _text_chooser(text: str, name: str) -> Chooser:
     if (found := soundings.ascents_in_layout(text, name)) is not None:
-        return _among(found, name)
+        return soundings.Ascents(found, name).nearest
     try:
         table = table_from_text(text, name, (*profile_table.COLUMNS, *tabular.COLUMNS))
         if profile_table.recognises(table):
             column = profile_table.column_from_table(table)
             return lambda *_: column
         if tabular.recognises(table):
-            return _among(tabular.ascents(table), name)
+            return soundings.Ascents(tabular.ascents(table), name).nearest
     except NoTableError:
         pass
     raise InputError(
         f"{name}: not a sounding ({soundings.FORMATS}), a model field (GRIB or netCDF) "
         "or a profile (CSV with height_m and refractivity)"
     )
-
-
-def _among(found: Iterator[Ascent], name: str) -> Chooser:
-    def choose(latitude_deg: float | None, longitude_deg: float | None, time_s: float | None) -> Column:
-        nonlocal found
-        found, again = itertools.tee(found)  # Parses no more than is needed, and nothing twice.
-        return soundings.nearest_column(again, name, latitude_deg, longitude_deg, time_s)
-
-    return choose
 
 
 def _among_profiles(text: str, name: str) -> Chooser:

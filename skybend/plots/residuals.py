@@ -26,7 +26,7 @@ def draw_residuals(panel: Axes, residuals: ResidualRecords) -> None:
         )
     panel.axhline(0, color=style.TRUTH, linewidth=0.7)
     panel.set(xlabel="Angle of arrival (°)", ylabel="Measured minus predicted (°)")
-    panel.legend(loc="upper right", fontsize="small")
+    panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
 
 
 def draw_sky(panel: Axes, residuals: ResidualRecords) -> None:

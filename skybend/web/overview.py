@@ -20,6 +20,7 @@ from skybend.store.connection import DATABASE_NAME
 from skybend.web.health import Verdict, verdict_on
 
 _PERIODS: Final = ("1m", "5m", "15m")
+_ALWAYS_SHOWN = ("samples", "bursts", "observations", "profiles")  # Other counters are news only above zero.
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ def service_panels(overview: Overview) -> list[Panel]:
             _number(total),
         )
         for name, total in status.counters.items()
+        if total or name in _ALWAYS_SHOWN
     ]
     facts = {"version": status.version, "broker_connected": status.broker_connected, **status.gauges}
     others = {name: value for name, value in status.details.items() if name != "calibration"}

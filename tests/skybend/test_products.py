@@ -119,7 +119,9 @@ def test_verify_scores_only_the_stored_profiles_near_the_sounding(cli, store, tm
     )
     table = cli("verify", store, tmp_path / "ascent", "--azimuth", 45).stdout.splitlines()
     assert [line.split()[0] for line in table] == ["Profile", profile(0).id, profile(1).id, "mean"]
-    assert "see --within" in cli("verify", store, tmp_path / "ascent", "--within", 1).stderr
+    far = cli("verify", store, tmp_path / "ascent", "--within", 1, "--azimuth", 45, "--json")
+    assert json.loads(far.stdout)["id"] == profile(0).id
+    assert "the nearest is 5.7 away" in far.stderr
 
 
 def test_plot_draws_a_store_with_its_profile_section_and_residuals(cli, store, tmp_path):

@@ -54,9 +54,10 @@ def command(
     PROFILES is a store's folder, a file of profile messages or a profile CSV; without it, the settings
     name the store. SOUNDING is any sounding, model field or profile CSV.
     """
+    from skybend.cli.progress import with_progress
     from skybend.cli.sources import Selection, kind_of, load_either, source_path
     from skybend.formats.columns import ColumnFile, read_column
-    from skybend.verification import compare
+    from skybend.verification import compare, nearest_in_time
 
     files = [*paths, sounding] if sounding else list(paths)
     if not 1 <= len(files) <= 2:
@@ -68,14 +69,12 @@ def command(
     if within_hours is None and source.is_dir() and chosen.start_s is None and chosen.end_s is None:
         within_hours = _STORE_WITHIN_HOURS
     station = load_either(config).station if config else None
-    rows = [
-        {"id": one.name, "quality": one.quality, "hours_apart": one.hours_apart} | asdict(one.score)
-        for one in compare(profiles, ColumnFile(reference), station, within_hours)
-    ]
-    if not rows:
-        near = "" if within_hours is None else f" within {within_hours:g} hours of {reference} (see --within)"
-        raise InputError(f"{source}: no retrieved profile{near}")
-    _print(rows, form)
+    comparisons = list(compare(with_progress(profiles, "Scoring"), ColumnFile(reference), station))
+    if not comparisons:
+        raise InputError(f"{source}: no profile to score: none is in that span, or all are rejected")
+    near = comparisons if within_hours is None else nearest_in_time(comparisons, within_hours)
+    about = [{"id": one.name, "quality": one.quality, "hours_apart": one.hours_apart} for one in near]
+    _print([head | asdict(one.score) for head, one in zip(about, near, strict=True)], form)
 
 
 def _print(rows: list[dict[str, object]], form: str | None) -> None:
@@ -91,13 +90,10 @@ def _print(rows: list[dict[str, object]], form: str | None) -> None:
         write_csv(sys.stdout, list(rows[0]), (list(row.values()) for row in rows))
     else:
         if len(rows) > 1:
-            rows.append(
-                {key: _mean([row[key] for row in rows]) for key in rows[0]}
-                | {"id": "mean", "hours_apart": None}
-            )
-        click.echo(
-            "\n".join(aligned([_HEADER, *([_shown(value) for value in row.values()] for row in rows)]))
-        )
+            means = {key: _mean([row[key] for row in rows]) for key in rows[0]}
+            rows.append({**means, "id": "mean", "hours_apart": None})
+        cells = [[_shown(value) for value in row.values()] for row in rows]
+        click.echo("\n".join(aligned([_HEADER, *cells])))
 
 
 def _mean(values: list[object]) -> float | None:

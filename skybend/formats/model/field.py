@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from retrieval import air, earth
 from retrieval.arrays import Array, Mask, Values
-from retrieval.column import Column
+from retrieval.column import Column, column_from_air
 from skybend.errors import InputError
 from skybend.formats.model.grid import Grid
 from skybend.formats.soundings.ascent import LIMITS, vapour_from_levels
@@ -69,14 +69,11 @@ class ModelField:
                 part[:, 0]
                 for part in self._columns((self.eastward_wind_m_s, self.northward_wind_m_s), *place)
             ]
-        return Column(
-            height_m=altitude_m,
-            refractivity=air.refractivity_from_air(pressure_hpa, temperature_k, vapour_hpa),
-            above_sea_level=True,
-            dry_refractivity=air.dry_refractivity(pressure_hpa, temperature_k),
-            pressure_hpa=pressure_hpa,
-            temperature_k=temperature_k,
-            vapour_hpa=vapour_hpa,
+        return column_from_air(
+            altitude_m,
+            pressure_hpa,
+            temperature_k,
+            vapour_hpa,
             eastward_wind_m_s=winds[0],
             northward_wind_m_s=winds[1],
             time_s=self.time_s,

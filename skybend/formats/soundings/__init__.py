@@ -1,5 +1,7 @@
 """Radiosonde files, each recognised by its content."""
 
+import functools
+import itertools
 import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -17,6 +19,7 @@ from skybend.formats.text import read_bytes, text_from_bytes
 log = logging.getLogger(__name__)
 
 FORMATS = "Wyoming list or CSV, IGRA2, SPC, BUFR TEMP or ARM netCDF"
+_COLUMNS_KEPT = 32
 
 
 def read_sounding(
@@ -27,13 +30,16 @@ def read_sounding(
     time_s: float | None = None,
 ) -> Column:
     """Return a file's first usable ascent or, given a place or a time, the nearest."""
-    found = ascents(read_bytes(Path(path)), str(path))
-    return nearest_column(found, str(path), latitude_deg, longitude_deg, time_s)
+    return _read(path).nearest(latitude_deg, longitude_deg, time_s)
 
 
 def read_soundings(path: Path | str) -> list[Column]:
     """Return every usable ascent in a file."""
-    return list(_columns(ascents(read_bytes(Path(path)), str(path)), str(path), None))
+    return _read(path).all()
+
+
+def _read(path: Path | str) -> "Ascents":
+    return Ascents(ascents(read_bytes(Path(path)), str(path)), str(path))
 
 
 def ascents(content: bytes, name: str) -> Iterator[Ascent]:
@@ -65,36 +71,44 @@ def ascents_in_layout(text: str, name: str) -> Iterator[Ascent] | None:
     return None
 
 
-def nearest_column(
-    found: Iterable[Ascent],
-    name: str,
-    latitude_deg: float | None,
-    longitude_deg: float | None,
-    time_s: float | None,
-) -> Column:
-    """Return the usable ascent nearest to a place and a time, or the first if neither is given."""
-    if time_s is not None or longitude_deg is not None:
-        found = sorted(found, key=lambda ascent: remoteness_m(ascent, latitude_deg, longitude_deg, time_s))
-    return next(_columns(found, name, latitude_deg))
+class Ascents:
+    """A file's ascents. No more are parsed than are needed, and one that is asked for again is not redone."""
 
+    def __init__(self, found: Iterator[Ascent], name: str) -> None:
+        self._found, self._name = found, name
+        self._cleaned = functools.lru_cache(_COLUMNS_KEPT)(column_from_ascent)
 
-def _columns(found: Iterable[Ascent], name: str, latitude_deg: float | None) -> Iterator[Column]:
-    """Yield the usable ascents. If there is none, raise the first one's fault."""
-    faults: list[InputError] = []
-    any_usable = False
-    for ascent in found:
-        try:
-            column = column_from_ascent(ascent, latitude_deg)
-        except UnusableAscentError as fault:
-            faults.append(fault)
-            continue
-        if faults and not any_usable:
-            log.warning("%s. Passed over %d such ascents", faults[0], len(faults))
-        any_usable = True
-        yield column
-    if not any_usable:
-        raise (
-            faults[0]
-            if faults
-            else InputError(f"{name}: the file holds no radiosonde ascent that can be read")
-        )
+    def nearest(
+        self, latitude_deg: float | None, longitude_deg: float | None, time_s: float | None
+    ) -> Column:
+        """Return the usable ascent nearest to a place and a time, or the first if neither is given."""
+        self._found, again = itertools.tee(self._found)
+        found: Iterable[Ascent] = again
+        if time_s is not None or longitude_deg is not None:
+            found = sorted(
+                found, key=lambda ascent: remoteness_m(ascent, latitude_deg, longitude_deg, time_s)
+            )
+        return next(self._usable(found, latitude_deg))
+
+    def all(self) -> list[Column]:
+        """Return every usable ascent."""
+        self._found, again = itertools.tee(self._found)
+        return list(self._usable(again, None))
+
+    def _usable(self, found: Iterable[Ascent], latitude_deg: float | None) -> Iterator[Column]:
+        """Yield the usable ascents. If there is none, raise the first one's fault."""
+        faults: list[InputError] = []
+        any_usable = False
+        for ascent in found:
+            try:
+                column = self._cleaned(ascent, latitude_deg if ascent.latitude_deg is None else None)
+            except UnusableAscentError as fault:
+                faults.append(fault)
+                continue
+            if faults and not any_usable:
+                log.warning("%s. Passed over %d such ascent(s)", faults[0], len(faults))
+            any_usable = True
+            yield column
+        if not any_usable:
+            faults.append(InputError(f"{self._name}: the file holds no radiosonde ascent that can be read"))
+            raise faults[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from retrieval import air, earth
 from retrieval.arrays import Array, Indices
-from retrieval.column import Column
+from retrieval.column import Column, column_from_air
 from skybend.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class UnusableAscentError(InputError):
     """The ascent is well formed but gives no refractivity. Another in the same file may."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ascent:
     """Levels in any order: some of the quantities in `LIMITS`, with NaN where one is missing."""
 
@@ -86,14 +86,11 @@ def column_from_ascent(ascent: Ascent, latitude_deg: float | None = None) -> Col
         )
     pressure_hpa, temperature_k, vapour_hpa = pressure_hpa[rising], temperature_k[rising], vapour_hpa[rising]
     eastward, northward = _winds(levels, pressure_hpa, geopotential_m[rising])
-    return Column(
-        height_m=earth.altitude_from_geopotential(geopotential_m[rising], gravity_deg),
-        refractivity=air.refractivity_from_air(pressure_hpa, temperature_k, vapour_hpa),
-        above_sea_level=True,
-        dry_refractivity=air.dry_refractivity(pressure_hpa, temperature_k),
-        pressure_hpa=pressure_hpa,
-        temperature_k=temperature_k,
-        vapour_hpa=vapour_hpa,
+    return column_from_air(
+        earth.altitude_from_geopotential(geopotential_m[rising], gravity_deg),
+        pressure_hpa,
+        temperature_k,
+        vapour_hpa,
         eastward_wind_m_s=eastward,
         northward_wind_m_s=northward,
         time_s=ascent.time_s,

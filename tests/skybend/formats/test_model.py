@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -140,3 +142,23 @@ def test_a_cut_off_grib_file_gives_its_whole_levels(data, tmp_path, caplog):
     (tmp_path / "cut").write_bytes((data / NAM).read_bytes()[:200_000])
     assert 2 <= len(read_column(tmp_path / "cut").height_m) < 19
     assert "damaged or cut off" in caplog.text
+
+
+def test_grib_edition_1_gives_what_netcdf_gives(tmp_path):
+    codes, dataset = eccodes(), world().isel(valid_time=0)
+    corners = {"latitudeOfFirstGridPointInDegrees": 20, "latitudeOfLastGridPointInDegrees": 0}
+    corners |= {"longitudeOfFirstGridPointInDegrees": 0, "longitudeOfLastGridPointInDegrees": 270}
+    corners |= {"Ni": 4, "Nj": 3, "ijDirectionIncrementGiven": 0, "bitsPerValue": 24}
+    with (tmp_path / "grib").open("wb") as file:
+        for name, level_hpa in itertools.product("tzq", LEVELS_HPA):
+            handle = codes.codes_grib_new_from_samples("regular_ll_pl_grib1")
+            codes.codes_set_key_vals(handle, corners | {"shortName": name, "level": int(level_hpa)})
+            codes.codes_set_missing(handle, "iDirectionIncrement")
+            codes.codes_set_missing(handle, "jDirectionIncrement")
+            codes.codes_set_values(handle, dataset[name].sel(pressure_level=level_hpa).values.ravel())
+            file.write(codes.codes_get_message(handle))
+            codes.codes_release(handle)
+    paths = (tmp_path / "grib", saved(dataset, tmp_path))
+    grib, netcdf = (read_column(path, latitude_deg=7, longitude_deg=-20) for path in paths)
+    assert grib.height_m == pytest.approx(netcdf.height_m, abs=0.01)
+    assert grib.refractivity == pytest.approx(netcdf.refractivity, abs=0.01)

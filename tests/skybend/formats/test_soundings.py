@@ -6,6 +6,7 @@ import pytest
 
 from retrieval import air, earth
 from skybend.errors import InputError
+from skybend.formats.codes import eccodes
 from skybend.formats.columns import read_column
 from skybend.formats.soundings import read_sounding, read_soundings
 from skybend.formats.times import iso_from_seconds
@@ -174,3 +175,30 @@ def test_the_servers_empty_answer_is_refused_as_empty(cli, data):
     result = cli("sounding", data / "soundings/wyoming/no_data.txt", "--csv")
     assert (result.exit_code, result.stdout) == (2, "")
     assert "empty" in result.stderr
+
+
+def test_each_subset_of_a_bufr_message_is_an_ascent_and_damage_costs_one_message(tmp_path, caplog):
+    codes = eccodes()
+    handle = codes.codes_bufr_new_from_samples("BUFR4")
+    codes.codes_set_array(handle, "inputExtendedDelayedDescriptorReplicationFactor", [2, 3])
+    codes.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [1, 0])  # wind shear
+    header = {"dataCategory": 2, "numberOfSubsets": 2, "compressedData": 0, "unexpandedDescriptors": 309052}
+    for key, value in header.items():
+        codes.codes_set(handle, key, value)
+    levels = {
+        "pressure": [1e5, 92_500, 30_000, 1e5, 92_500, 85_000],
+        "airTemperature": [288.15, 284.15, 278.15, 274.15, 270.15],
+        "dewpointTemperature": [283.15, 279.65, 270.0, 268.0, 260.0],
+        "heightOfStationGroundAboveMeanSeaLevel": [100.0, 20.0],
+    }
+    for key, values in levels.items():
+        codes.codes_set_array(handle, key, values)
+    codes.codes_set(handle, "pack", 1)
+    message = codes.codes_get_message(handle)
+    codes.codes_release(handle)
+    (tmp_path / "temp").write_bytes(b"IUSK01 ABCD 011200\r\r\n" + message[:90] + message)
+    first, second = read_soundings(tmp_path / "temp")
+    assert first.height_m == pytest.approx([100, 756], abs=2)
+    assert first.refractivity == pytest.approx([324.4, 297.3], abs=0.2)
+    assert second.temperature_k == pytest.approx([278.15, 274.15, 270.15])
+    assert "1 message(s) damaged" in caplog.text
