@@ -7,6 +7,8 @@ from qualification.support import bending
 from qualification.support.bending import errors, rms
 from qualification.support.ensemble import Case, drawn, ensemble_half
 from retrieval.bending.levels import PROFILE_RISE_M
+from retrieval.bending.prior import Gaussian
+from retrieval.bending.products import trapping_layers
 from skybend.plots import style
 from skybend.settings import Settings
 
@@ -15,6 +17,7 @@ ORDER = 24
 
 SOUNDINGS = 200
 NOISES_DEG = {"independent": (0.01,), "correlated": (0.01, 0.008, 0.02)}
+STRONG_DUCT = 5
 LOW = PROFILE_RISE_M < 5000
 
 
@@ -29,6 +32,11 @@ def _station(case: Case) -> Settings:
     return bending.with_surface(bending.clee_hill_settings(station=station), case.column)
 
 
+def _strongest_duct(refractivity: np.ndarray) -> float:
+    layers = trapping_layers(Gaussian(refractivity, np.eye(len(refractivity))), PROFILE_RISE_M)
+    return max((layer.strength for layer in layers), default=0.0)
+
+
 def run(report: Report) -> None:
     report.text(
         f"Simulated. The paper's 5,000 rays are traced through {SOUNDINGS} soundings at their full "
@@ -40,6 +48,7 @@ def run(report: Report) -> None:
     )
     rays, random = bending.paper_rays(), np.random.default_rng(1)
     results: dict[str, list] = {name: [] for name in NOISES_DEG}
+    ducts = []
     for case in drawn(ensemble_half(tuning=False), SOUNDINGS, hail_share=0.75):
         settings = _station(case)
         sky = bending.sky_through(case.column, settings, rays)
@@ -49,6 +58,17 @@ def run(report: Report) -> None:
             )
             before = errors(message, case.column, "background_refractivity")
             results[name].append((errors(message, case.column), before, message.refractivity_sd))
+            ducts.append(
+                (name, _strongest_duct(message.refractivity - results[name][-1][0]), bool(message.ducts))
+            )
+    for name in NOISES_DEG:
+        found = [said for noise, strength, said in ducts if noise == name and strength > STRONG_DUCT]
+        false = [said for noise, strength, said in ducts if noise == name and strength == 0]
+        report.text(
+            f"With {name} noise, a duct is reported for {sum(found)} of the {len(found)} soundings that "
+            f"have one stronger than {STRONG_DUCT} on the profile's levels, and for {sum(false)} of the "
+            f"{len(false)} that have none."
+        )
 
     drawing, panels = style.figure(2, share_y=True, size_in=(8, 4.6))
     for (name, rows), panel in zip(results.items(), panels, strict=True):
