@@ -18,6 +18,7 @@ from retrieval.column import Column
 from retrieval.errors import RetrievalError
 from retrieval.tomography.grid import Grid
 from skybend.errors import InputError
+from skybend.formats.model.field import OutsideFieldError
 from skybend.formats.netcdf import TIME_ATTRIBUTES, is_netcdf, numbers, open_netcdf, seconds
 
 if TYPE_CHECKING:
@@ -132,7 +133,9 @@ def read_column(
     height_m = np.r_[grid.height_edges_m[0], grid.height_m]
     points = (np.full(len(height_m), latitude_deg), np.full(len(height_m), longitude_deg), height_m)
     if not grid.covers(*points).all():
-        raise InputError(f"{name}: the field does not reach {latitude_deg:.2f}°N, {longitude_deg:.2f}°E")
+        raise OutsideFieldError(
+            f"{name}: the field does not reach {latitude_deg:.2f}°N, {longitude_deg:.2f}°E"
+        )
     temperature_k = standard_temperature_k(height_m)
     wet = point_operator(grid, *points) @ field.wet_refractivity[epoch] / non_hydrostatic_ratio(temperature_k)
     dry = dry_refractivity(pressure_from_pressure_altitude(height_m), temperature_k)
@@ -144,5 +147,6 @@ def read_column(
         time_s=float(field.time_s[epoch]),
         latitude_deg=latitude_deg,
         longitude_deg=longitude_deg,
-        source="tomography field",
+        source=name,
+        wet_only=True,
     )

@@ -40,6 +40,7 @@ class FieldOptions:
     state: Path | None = None
 
     def __post_init__(self) -> None:
+        self._take_paths()
         if bool(self.rinex) == bool(self.delays):
             raise InputError("give either RINEX observation files or --delays (each file after its own flag)")
         if not self.orbits:
@@ -60,6 +61,16 @@ class FieldOptions:
     @property
     def smooth(self) -> bool:
         return not (self.forward_only or self.state)
+
+    def _take_paths(self) -> None:
+        """Let a script give a path as text, and one path where several may stand."""
+        for name in ("orbits", "rinex", "delays", "surface"):
+            given = getattr(self, name)
+            object.__setattr__(
+                self, name, tuple(map(Path, [given] if isinstance(given, str | Path) else given))
+            )
+        for name in ("stations", "background", "state"):
+            object.__setattr__(self, name, getattr(self, name) and Path(getattr(self, name)))
 
     def _check_grid(self) -> None:
         """Refuse a grid that is malformed or too large before any data is read."""

@@ -42,14 +42,16 @@ Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
 
 
 def retrieve_field(
-    options: FieldOptions, out: Path | None = None, progress: Progress = lambda items, _label, _total: items
+    options: FieldOptions,
+    out: Path | str | None = None,
+    progress: Progress = lambda items, _label, _total: items,
 ) -> "xr.Dataset":
     """Return the field over a network, and write it to `out` as CF netCDF.
 
     With `options.state` the filter goes on from that file, on its grid, and leaves its new state there.
     """
     for path in filter(None, (out, options.state)):
-        if not path.parent.is_dir():
+        if not Path(path).parent.is_dir():
             raise InputError(f"{path}: its folder does not exist")
     saved = load_state(options.state) if options.state and options.state.exists() else None
     if saved and not _as_asked(saved.grid, options):

@@ -7,6 +7,7 @@ import xarray as xr
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 from qualification.support.tomography import cases, real
+from skybend.errors import InputError
 from skybend.formats.columns import read_column
 from skybend.formats.field import field_from_content
 from skybend.formats.gnss.observations import read_receiver
@@ -64,6 +65,9 @@ def test_delays_give_a_cf_field_a_plot_and_a_column_without_the_gnss_extra(run, 
     plot_field(out, tmp_path / "field.png")
     assert (tmp_path / "field.png").stat().st_size > 20_000
     column = read_column(out, latitude_deg=57.7, longitude_deg=12.0)
+    assert column.wet_only
+    with pytest.raises(InputError, match=r"does not reach 10\.00°N"):
+        read_column(out, latitude_deg=10.0, longitude_deg=12.0)
     wet = np.interp(500, column.height_m, column.refractivity - column.dry_refractivity)
     assert wet == pytest.approx(cases.EXPONENTIAL.profile(np.array(500.0)), abs=4)
 
@@ -218,9 +222,9 @@ def test_a_real_day_of_rinex_3_is_read_whole_and_its_two_kinds_of_orbit_agree(da
 def test_a_real_network_is_near_two_sondes(data):
     folder = data / "gnss/hungary_2024"
     options = FieldOptions(
-        delays=[folder / "CO24040L.TRP"],
-        stations=folder / "WEEK2300.CRD",
-        orbits=[folder / "CDU23005_12.EPH.gz"],
+        delays=f"{folder}/CO24040L.TRP",
+        stations=f"{folder}/WEEK2300.CRD",
+        orbits=folder / "CDU23005_12.EPH.gz",
         cells=(5, 6, 8),
     )
     dataset = retrieve_field(options)
