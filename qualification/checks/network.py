@@ -133,6 +133,7 @@ def _draw(report: Report, sections: dict[str, dict[str, Array]]) -> None:
             colours = panel.imshow(
                 values, origin="lower", extent=(-200, 200, 0, 4.5), aspect="auto", vmin=0, vmax=80
             )
+            panel.grid(False)
             panel.set_title(f"{name}: {kind}", fontsize=10)
             panel.set_ylabel("" if column else "Height (km)")
         panel.set_xlabel("Ahead of the front (km)")
@@ -157,7 +158,7 @@ def run(report: Report) -> None:
         f"{SITES} GNSS sites 50 km apart give zenith delays and gradients. The truth has 6 km by 50 m cells, "
         "eddies of 5% in humidity and its own ray tracer; the hub's grid has 50 km by 300 m or more. Every "
         "method has the stations' surface readings. The 1-D profiles are each station's own, blended by "
-        "distance. The hub's correlation scales were chosen on four other fronts of these two kinds. "
+        "distance. The hub's correlation scales were chosen on other fronts of these two kinds. "
         "The table gives the RMSE of wet refractivity in mm/km, from 0.3 to 4 km over the middle 300 km."
     )
     report.table(
@@ -168,4 +169,9 @@ def run(report: Report) -> None:
     report.target("RMSE together, over that of GNSS alone", both / gnss, at_most=0.7, beside=beside)
     report.target("RMSE together, over that of aircraft alone", both / aircraft, at_most=1.0)
     report.target("RMSE together, over that of the 1-D profiles", both / profiles, at_most=1.0)
+    report.text(
+        "What limits the gain over GNSS is the angles' information. A layer 10 units too moist and 1 km deep "
+        "at a height of 2 km turns a ray by about 0.01°, half the error of 30 s of track, and one thinner "
+        "or higher by less. So the angles place the top of a low moist layer, but not a band aloft."
+    )
     _draw(report, sections)
