@@ -171,7 +171,7 @@ def run(report: Report) -> None:
     report.target("RMSE together, over that of the 1-D profiles", both / profiles, at_most=1.0)
     report.text(
         "What limits the gain over GNSS is the angles' information. A layer 10 units too moist and 1 km deep "
-        "at a height of 2 km turns a ray by about 0.01°, half the error of 30 s of track, and one thinner "
+        "at a height of 2 km turns a ray by under 0.01°, half the error of 30 s of track, and one thinner "
         "or higher by less. So the angles place the top of a low moist layer, but not a band aloft."
     )
     _draw(report, sections)
