@@ -8,9 +8,12 @@ from qualification.support.station import RunningService, write_settings
 from skybend.settings.hub import load_hub_settings
 from tests.skybend.hub.conftest import AREA, PLACES, station_sections
 
-HUB = {"id": "hub", "stations": list(PLACES), "window_s": 600} | AREA
+DAY_S = 86_400  # Such a window outlasts the test, so the doomed station never sends its second.
+PATIENCE_S = 400  # The first station compiles the kernels.
+HUB = {"id": "hub", "stations": list(PLACES), "window_s": DAY_S} | AREA
 
 
+@pytest.mark.timeout(3 * PATIENCE_S)
 def test_three_stations_and_a_hub_give_a_field_and_still_do_once_one_is_killed(mosquitto, tmp_path):
     listener, mqtt = mosquitto.subscribe(), {"port": mosquitto.port}
 
@@ -19,21 +22,21 @@ def test_three_stations_and_a_hub_give_a_field_and_still_do_once_one_is_killed(m
         return RunningService(write_settings(tmp_path / "hub", sections), "hub")
 
     def station(name):
-        # Half a minute of one window, then the next: half a minute again, or for the doomed one all of it.
-        pace = {"speed": 15} if name == "east" else {"duration_s": 70}
-        sections = station_sections(name, start="2025-06-01T12:09:25Z", replies_per_s=4, **pace)
-        sections |= {"receiver": {"source": "simulator"}, "retrieval": {"window_s": 600}}
+        # Half a minute on each side of midnight.
+        pace = {"speed": 60} if name == "east" else {"duration_s": 70}
+        sections = station_sections(name, start="2025-06-01T23:59:25Z", replies_per_s=4, **pace)
+        sections |= {"receiver": {"source": "simulator"}, "retrieval": {"window_s": DAY_S}}
         return RunningService(write_settings(tmp_path / name, sections, mqtt=mqtt | {"share": True}))
 
-    with hub_waiting(600) as hub, ExitStack() as stack:
+    with hub_waiting(3 * PATIENCE_S) as hub, ExitStack() as stack:
         wait_for(lambda: listener.payloads("availability"), "the hub to subscribe")
-        *others, east = (stack.enter_context(station(name)) for name in PLACES)
-        wait_for(
-            lambda: any(one["station"] == "east" for one in listener.messages("angles")), "east's window"
-        )
+        east = stack.enter_context(station("east"))
+        wait_for(lambda: listener.payloads("angles"), "east's first window", PATIENCE_S)
+        others = [stack.enter_context(station(name)) for name in ("west", "north")]
+        [whole] = wait_for(lambda: listener.messages("field"), "the first field", PATIENCE_S)
         east.process.kill()
-        [whole] = wait_for(lambda: listener.messages("field"), "the first field")
         assert [one.wait() for one in others] == [0, 0]
+        wait_for(lambda: hub.status().counters["angles_messages"] == 5, "the hub to have the second window")
         assert hub.stop() == 0
     # The long wait kept the first window whole on however slow a machine. The store outlives the restart.
     with hub_waiting(1) as hub:
