@@ -6,7 +6,7 @@ import numpy as np
 
 from retrieval import air
 from retrieval.arrays import Array, Values
-from retrieval.column import Column
+from retrieval.column import Column, column_from_air
 from retrieval.earth import STANDARD_GRAVITY_M_S2
 from skybend.settings import Settings
 
@@ -56,20 +56,18 @@ def built_in_column(settings: Settings) -> Column:
     eastward, northward = (
         np.interp(height_m, list(_WIND_M_S_AT_M), part) for part in np.array([*_WIND_M_S_AT_M.values()]).T
     )
-    return Column(
+    column = column_from_air(
         height_m,
-        air.refractivity_from_air(pressure_hpa, temperature_k, vapour_hpa),
-        above_sea_level=False,
-        dry_refractivity=air.dry_refractivity(pressure_hpa, temperature_k),
-        pressure_hpa=pressure_hpa,
-        temperature_k=temperature_k,
-        vapour_hpa=vapour_hpa,
+        pressure_hpa,
+        temperature_k,
+        vapour_hpa,
         eastward_wind_m_s=eastward,
         northward_wind_m_s=northward,
         latitude_deg=station.latitude_deg,
         longitude_deg=station.longitude_deg,
         source="simulator",
     )
+    return replace(column, above_sea_level=False)
 
 
 def atmosphere_from_column(column: Column, settings: Settings) -> Atmosphere:
