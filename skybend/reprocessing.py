@@ -10,7 +10,7 @@ import hashlib
 import itertools
 import json
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,16 +47,31 @@ class Archive:
     calibration: Path | None = None  # a store whose lasting calibration each stretch starts from
 
 
+@dataclass(frozen=True)
+class _Task:
+    """All that a worker is sent for one window."""
+
+    settings: Settings
+    files: tuple[Path, ...]
+    data: WindowData
+    states: dict[str, str]
+
+
 @dataclass
 class _Stretch:
     """The windows that are left of a stretch, and what its earlier ones taught."""
 
     settings: Settings
+    files: tuple[Path, ...]
     source: StoreReader
     out: Store
     windows: deque[Window]
     states: dict[str, str]
     suffixes: tuple[str, ...]  # Its states are stored under their names with each of these.
+
+    def task(self) -> _Task:
+        """Read the next window."""
+        return _Task(self.settings, self.files, read_window(self.source, self.windows[0]), dict(self.states))
 
     def commit(self, data: WindowData, output: WindowOutput) -> None:
         """Store the next window. Its products and states go in together, so a run can end at any point."""
@@ -87,11 +102,9 @@ class Reprocessing:
         """Retrieve and store the windows that are left, yielding each when it is safe."""
         with Workers(scheduler) as workers:
             while busy := [stretch for stretch in self._stretches if stretch.windows][: workers.capacity()]:
-                tasks = [
-                    (one.settings, read_window(one.source, one.windows[0]), dict(one.states)) for one in busy
-                ]
+                tasks = [stretch.task() for stretch in busy]
                 for stretch, task, output in zip(busy, tasks, workers.map(_retrieve, tasks), strict=True):
-                    stretch.commit(task[1], output)
+                    stretch.commit(task.data, output)
                     yield output
 
     def _open(self, archive: Archive, stack: ExitStack) -> Iterator[_Stretch]:
@@ -118,18 +131,23 @@ class Reprocessing:
             left = deque(window for window in members if window not in done)
             # The last stretch also leaves its states under the plain names, for a station to go on from.
             suffixes = (suffix, "") if index == number(windows[-1]) else (suffix,)
-            yield _Stretch(archive.settings, source, out, left, first_states | own, suffixes)
-
-
-def _retrieve(task: tuple[Settings, WindowData, Mapping[str, str]]) -> WindowOutput:
-    settings = task[0]
-    for path in (settings.background.file, settings.background.folder):
-        if path is not None and not path.exists():
-            raise InputError(
-                f"{path}: the background is not there; on a cluster, each worker needs it at this path"
+            yield _Stretch(
+                archive.settings, _files(archive.settings), source, out, left, first_states | own, suffixes
             )
+
+
+def _retrieve(task: _Task) -> WindowOutput:
+    for path in task.files:
+        if not path.exists():
+            raise InputError(f"{path}: not there; on a cluster, each worker needs it at this path")
     with threadpool_limits(1):  # Sums split over threads round differently from machine to machine.
-        return output_from_window(*task)
+        return output_from_window(task.settings, task.data, task.states)
+
+
+def _files(settings: Settings) -> tuple[Path, ...]:
+    """Return what a retrieval reads here. Without them, a worker would quietly give other profiles."""
+    paths = (settings.background.file, settings.background.folder, *settings.winds.anchors)
+    return tuple(path for path in paths if path is not None and path.exists())
 
 
 def _windows(archive: Archive, source: StoreReader) -> list[Window]:

@@ -34,7 +34,7 @@ def _wait(process: subprocess.Popen[bytes], ready: Callable[[], object]) -> None
 
 def _has_begun(out: Path) -> bool:
     try:
-        return (out / STATIONS[-1] / "reprocess.json").exists() and len(_profiles(out)) >= 3
+        return (out / STATIONS[-1] / "reprocess.json").exists() and len(_profiles(out)) >= 6
     except (InputError, RunError, sqlite3.Error):  # The stores are still being made.
         return False
 
@@ -77,15 +77,15 @@ def run(report: Report) -> None:
         }
         same = {label: len(set(local) & set(_profiles(folder / out))) for label, out in runs.items()}
 
-    total = len(STATIONS) * WINDOWS
+    total = 2 * len(STATIONS) * WINDOWS  # Each window has a refractivity and a wind profile.
     report.text(
         f"Simulated archives of {len(STATIONS)} self-calibrating stations, each of {WINDOWS} windows in "
-        f"stretches of {STRETCH_WINDOWS}. Each row counts the profile messages that equal those of an "
-        "undisturbed local run, byte for byte. Kills are SIGKILL."
+        f"stretches of {STRETCH_WINDOWS}. Each row counts the refractivity and wind messages that equal "
+        "those of an undisturbed local run, byte for byte. Kills are SIGKILL."
     )
     report.target(
         "Local run: profiles that are not rejected",
-        sum('"rejected"' not in one for one in local),
+        sum('"quality":"rejected"' not in one for one in local),
         at_least=total,
     )
     for label, count in same.items():

@@ -1,27 +1,27 @@
 """Stores of simulated observations, and a Dask cluster on loopback to reprocess them."""
 
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qualification.support.fleet import CENTRE_DEG, CYCLE_S, START_S, Fleet
 from qualification.support.station import write_settings
 from qualification.support.traffic import Faults, simulated_sky, with_phases
 from skybend.settings import load_settings
 from skybend.store import Store, StoreReader, Window
 
-START_S = 1_900_000_800
-
 
 def simulated_archive(folder: Path, station: str, windows: int, window_s: int, seed: int) -> Path:
-    """Fill a store with the phases of a station that must calibrate itself. Returns the settings file."""
+    """Fill the store of a self-calibrating station with phases and air data. Returns its settings file."""
     traffic = {"aircraft": 16, "replies_per_s": 0.5, "high_share": 0.4, "seed": seed}
     path = write_settings(
         folder,
-        station={"id": station},
+        station={"id": station, "latitude_deg": CENTRE_DEG[0], "longitude_deg": CENTRE_DEG[1]},
         interferometer={"phase_offset_rad": None},
         retrieval={"window_s": window_s},
         simulator={"start": START_S, "duration_s": windows * window_s, **traffic},
@@ -30,16 +30,23 @@ def simulated_archive(folder: Path, station: str, windows: int, window_s: int, s
     records = with_phases(simulated_sky(settings), settings, Faults(offset_rad=1.1))
     records["phase_rad"] += np.random.default_rng(seed).normal(0, 0.05, len(records))
     settings.store.directory.mkdir()
-    spans = [Window(START_S + index * window_s, START_S + (index + 1) * window_s) for index in range(windows)]
+    first_s, end_s = int(START_S), int(START_S) + windows * window_s
+    spans = [Window(start_s, start_s + window_s) for start_s in range(first_s, end_s, window_s)]
+    fleet = Fleet(20, seed, radius_m=100e3, interval_s=20)
+    reports = np.concatenate(
+        [fleet.fly(cycle).reports for cycle in range(math.ceil(windows * window_s / CYCLE_S))]
+    )
     with Store(settings.store.directory) as store:
-        store.add({"observations": records}, spans, source_ended=True)
+        store.add(
+            {"observations": records, "reports": reports[reports["time_s"] < end_s]}, spans, source_ended=True
+        )
     return path
 
 
-def stored_profiles(directory: Path) -> list[str]:
-    """Return a store's profile messages as they were written."""
+def stored_profiles(directory: Path, kinds: Sequence[str] = ("profile", "wind")) -> list[str]:
+    """Return a store's refractivity and wind profiles as they were written."""
     with StoreReader(directory) as store:
-        return [product.payload for product in store.products("profile")]
+        return [product.payload for kind in kinds for product in store.products(kind)]
 
 
 @contextmanager

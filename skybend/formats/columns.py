@@ -74,6 +74,8 @@ def _chooser(content: bytes, name: str) -> Chooser:
         return partial(field.read_column, content, name)
     if netcdf.is_netcdf(content):
         with netcdf.open_netcdf(content, name) as dataset:
+            if {"refractivity", "background_refractivity", "height_m"} <= dataset.variables.keys():
+                raise InputError(f"{name}: an export is for other programs; give the store or the messages")
             if arm.recognises(dataset):
                 return soundings.Ascents(iter([arm.ascent(dataset, name)]), name).nearest
         return model.ModelFile(content, name).column

@@ -12,10 +12,14 @@ from hypothesis import given
 from matplotlib.image import imread
 
 from qualification.support.conventions import cf_faults
+from retrieval.tomography.grid import Grid
 from skybend.errors import InputError
 from skybend.formats.columns import read_column
+from skybend.formats.field import Field, field_dataset
+from skybend.formats.netcdf import write_netcdf
 from skybend.formats.products import messages_from_text, read_profiles
 from skybend.formats.times import iso_from_seconds
+from skybend.messages.occultation import OccultationMessage
 from skybend.messages.profile import ProfileMessage
 from skybend.plots import style
 from skybend.plots.section import draw_section
@@ -52,6 +56,7 @@ def test_netcdf_holds_the_retrieved_profiles_and_no_nan(cli, store, tmp_path):
         assert dataset.time.values[2] == np.datetime64(START_S + 4 * 900, "s")
         assert dataset.refractivity.values[2] == pytest.approx(profile(4).refractivity)
         assert not any(variable.isnull().any() for variable in dataset.variables.values())
+    assert "give the store" in cli("plot", tmp_path / "out.nc").stderr
 
 
 def test_csv_has_a_row_for_each_level_and_no_formula(cli, store):
@@ -152,3 +157,33 @@ def test_a_missing_source_is_one_message(cli, tmp_path, command):
     for arguments in ([], [tmp_path], [tmp_path / "nothing"]):
         result = cli(command, *arguments)
         assert (result.exit_code, len(result.stderr.splitlines())) == (2, 1)
+
+
+def test_plot_draws_winds_from_a_file_of_their_messages(cli, tmp_path):
+    assert cli("plot", lines(tmp_path / "log", wind(0), wind(1)), "-o", tmp_path / "out.svg").exit_code == 0
+    assert "Wind speed" in (tmp_path / "out.svg").read_text()
+
+
+def test_a_field_is_exported_by_voxel_and_plotted(cli, tmp_path):
+    grid = Grid(np.array([50.0, 51, 52]), np.array([7.0, 8, 9, 10]), np.array([0.0, 1000, 3000]))
+    wet = np.arange(12.0)[None]
+    field = Field(grid, np.array([START_S], float), wet, wet / 10, wet.astype(int), wet[0])
+    write_netcdf(field_dataset(field), tmp_path / "field", "A field")
+    rows = cli("export", tmp_path / "field").stdout.splitlines()
+    assert [float(cell) for cell in rows[8].split(",")] == [START_S, 2000, 50.5, 8.5, 7, 0.7, 7]
+    assert cli("plot", tmp_path / "field", "-o", tmp_path / "out.svg").exit_code == 0
+    assert "refractivity" in (tmp_path / "out.svg").read_text()
+
+
+def test_an_occultation_result_is_exported_by_level(cli, tmp_path):
+    place = {"time": profile().start, "latitude_deg": 10, "longitude_deg": 20}
+    air = {"altitude_m": [0, 5000], "pressure_hpa": [1000, 540], "temperature_k": [290, 260]}
+    about = {"id": "one", "source": "file", "grid": "fine", "background": "climatology", "quality": "good"}
+    result = lines(
+        tmp_path / "result", OccultationMessage(**about, **place, **air, specific_humidity_g_kg=[0, 0])
+    )
+    row = cli("export", result).stdout.splitlines()[2]
+    assert [float(cell) for cell in row.split(",")] == pytest.approx(
+        [START_S, 10, 20, 5000, 540, 260, 0, 77.6 * 540 / 260]
+    )
+    assert "name a .csv file" in cli("export", result, "-o", tmp_path / "out.nc").stderr

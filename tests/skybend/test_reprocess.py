@@ -4,6 +4,7 @@ import socket
 import time
 from contextlib import closing
 
+import psutil
 import pytest
 
 from qualification.support.archives import loopback_cluster, simulated_archive, stored_profiles
@@ -50,12 +51,15 @@ def changed(config, folder, old, new):
 
 
 def test_the_new_store_is_whole_learns_within_a_stretch_and_publishes_nothing(config, finished):
-    profiles = [json.loads(payload) for payload in stored_profiles(finished)]
+    profiles = [json.loads(payload) for payload in stored_profiles(finished, ["profile"])]
     assert all(profile["refractivity"] for profile in profiles)
     doubts = [profile["calibration"]["phase_offset_sd_rad"] for profile in profiles]
     assert doubts[0] > doubts[1] < doubts[2] > doubts[3]
     with StoreReader(finished) as new, StoreReader(config.parent / "state") as old:
         assert new.observations().tobytes() == old.observations().tobytes()
+        assert new.reports().tobytes() == old.reports().tobytes()
+        assert all(json.loads(wind.payload)["eastward_wind_m_s"] for wind in new.products("wind"))
+        assert {"profiles", "winds"} <= new.states().keys()
         assert new.unsent_count() == 0
         assert not old.products("profile")
 
@@ -83,7 +87,7 @@ def test_new_windows_and_a_learnt_calibration_take_effect(cli, config, finished,
     doubts = []
     for out, options in (("plain", ()), ("taught", ("--calibration", finished))):
         cli("reprocess", config.parent / "state", "-c", longer, "--out", tmp_path / out, *options)
-        first, _ = map(json.loads, stored_profiles(tmp_path / out))
+        first, _ = map(json.loads, stored_profiles(tmp_path / out, ["profile"]))
         doubts.append(first["calibration"]["baseline_sd_m"])
     assert doubts[1] < doubts[0]
 
@@ -109,6 +113,17 @@ def test_exported_observations_read_back_the_same(cli, config, tmp_path):
     )
 
 
+def test_a_worker_that_lacks_the_background_stops_the_run(config, tmp_path):
+    (tmp_path / "forecasts").mkdir()
+    settings = load_settings(
+        changed(config, tmp_path, "[surface]", '[background]\nfolder = "forecasts"\n[surface]')
+    )
+    with closing(Reprocessing([Archive(config.parent / "state", settings, tmp_path / "out")])) as work:
+        (tmp_path / "forecasts").rmdir()
+        with pytest.raises(InputError, match="each worker needs it"):
+            next(work.run())
+
+
 def slow_or_bad(delay_s):
     if delay_s < 0:
         raise InputError("a bad item")
@@ -116,11 +131,21 @@ def slow_or_bad(delay_s):
     return delay_s
 
 
+def test_the_test_cluster_listens_on_loopback_alone(cluster):
+    listening = [one for one in psutil.Process().net_connections() if one.status == psutil.CONN_LISTEN]
+    assert {one.laddr.ip for one in listening} == {"127.0.0.1"}
+
+
 def test_results_keep_their_order_and_refusals_their_kind(cluster):
     results = parallel.map_tasks(slow_or_bad, [0.2, 0, 0.1, -1], cluster.scheduler_address)
     assert [next(results) for _ in range(3)] == [0.2, 0, 0.1]
     with pytest.raises(InputError, match="a bad item"):
         next(results)
+
+
+def test_a_misspelt_scheduler_is_bad_input():
+    with pytest.raises(InputError, match="not an address"):
+        parallel.Workers("tcp://127.0.0.1:port")
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

@@ -97,7 +97,7 @@ def test_the_terminal_shows_the_same_and_no_control_codes(cli, tmp_path):
     assert json.loads(cli("status", tmp_path, "--json").stdout)["schema"] == "skybend.status/1"
 
 
-def test_a_hubs_settings_lead_to_its_field(cli, tmp_path):
+def test_a_hubs_settings_lead_to_its_field(cli, server, tmp_path):
     area = "latitudes_deg = [50, 52]\nlongitudes_deg = [7, 10]"
     (tmp_path / "hub.toml").write_text(
         f'[hub]\nid = "net"\nstations = ["mast"]\n{area}\n[store]\ndirectory = "."'
@@ -115,3 +115,4 @@ def test_a_hubs_settings_lead_to_its_field(cli, tmp_path):
     shown = cli("status", "-c", tmp_path / "hub.toml").stdout
     assert "mast     missing" in shown
     assert "No profile" not in shown
+    assert "Latest field" in ask(server, "/")[1]
