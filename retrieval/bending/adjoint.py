@@ -17,7 +17,7 @@ PASSES = 10
 FIRST_GUESS_SCALE_M = 8000.0
 
 _MEAN_DECAY, _SQUARE_DECAY = 0.9, 0.999  # Kingma and Ba 2014
-_FULLY_DAMPED_DEG = 0.015
+_DAMPED_DEG = (0.003, 0.015)  # the shared errors at which damping starts, and is full
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _SETTLED = 1.0  # in refractivity, from one pass to the next
 
@@ -178,7 +178,7 @@ def retrieve_adjoint(
     """
     rays, path, layers = _prepared(launches, target_rise_m, STEP_M)
     rays = rays[np.argsort(np.arange(len(rays)) * _GOLDEN_RATIO % 1)]
-    damping = min(shared_error_deg / _FULLY_DAMPED_DEG, 1.0) ** 2
+    damping = float(np.interp(shared_error_deg, _DAMPED_DEG, (0, 1))) ** 2
     state = np.zeros((3, len(rise_m)))
     state[0], floor = np.log1p(1e-6 * first_guess), np.log1p(1e-6 * dry)
     *_, before, last = (

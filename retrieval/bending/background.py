@@ -8,7 +8,7 @@ from retrieval import air
 from retrieval.arrays import Array
 from retrieval.bending import atmosphere
 from retrieval.bending.atmosphere import Air, Surface
-from retrieval.bending.columns import air_from_column, surface_from_column
+from retrieval.bending.columns import air_from_column, on_dry_air, surface_from_column
 from retrieval.bending.geometry import Site
 from retrieval.bending.levels import LEVELS, PROFILE, STATION
 from retrieval.bending.prior import Gaussian, Limits
@@ -51,7 +51,10 @@ def build_background(
     `column_scale` is the size of the column's errors in humidity, relative to the physical background's.
     """
     climate_k = atmosphere.climate_temperature_k(site, time_s)
-    ground = surface or surface_from_column(site, column, atmosphere.usual_surface(site, climate_k))
+    ground = surface or atmosphere.usual_surface(site, climate_k)
+    if column is not None and column.wet_only:
+        column = on_dry_air(site, column, atmosphere.physical_air(site, climate_k, ground))
+    ground = surface or surface_from_column(site, column, ground)
     state = atmosphere.physical_air(site, climate_k, ground)
     given, reach = state.refractivity, np.zeros(LEVELS)
     if column is not None:

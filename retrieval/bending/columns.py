@@ -14,6 +14,14 @@ _JOIN_M = 1500.0  # Beyond a column's ends, its departure from the physical air 
 _POSSIBLE_K = (170.0, 350.0)
 
 
+def on_dry_air(site: Site, column: Column, physical: Air) -> Column:
+    """Return a column that knows only its wet part, with the physical dry part in place of its own."""
+    rise_m = column.ellipsoid_height_m(site.geoid_m) - site.height_m
+    wet = column.refractivity - (0 if column.dry_refractivity is None else column.dry_refractivity)
+    dry = np.exp(np.interp(rise_m, RISE_M, np.log(physical.dry)))
+    return Column(column.height_m, dry + wet, column.above_sea_level, time_s=column.time_s)
+
+
 def surface_from_column(site: Site, column: Column | None, usual: Surface) -> Surface:
     """Return the surface values that a column implies."""
     if column is None:

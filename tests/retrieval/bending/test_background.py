@@ -75,6 +75,13 @@ def test_a_first_guess_with_impossible_humidity_is_reported_as_given_but_not_bel
     assert np.abs(background.prior.mean - PHYSICAL.refractivity)[PROFILE].max() < 3
 
 
+def test_a_column_that_knows_only_the_wet_part_leaves_the_dry_part_alone():
+    wet, wrong_dry = PHYSICAL.air.wet * np.where(RISE_M > 500, 0.7, 1), 0.95 * PHYSICAL.air.dry
+    column = Column(HEIGHT_M, wrong_dry + wet, False, wrong_dry, wet_only=True)
+    background = build_background(SITE, JULY_S, SURFACE, column)
+    np.testing.assert_allclose(background.prior.mean, PHYSICAL.air.dry + wet, atol=0.1)
+
+
 def test_a_limit_moves_the_values_that_are_correlated_with_it():
     belief = Gaussian(np.array([5.0, 0.0, 0.0]), np.array([[4.0, 2, 0], [2, 4, 0], [0, 0, 4]]))
     held = belief.within(Limits(np.full(3, -9.0), np.full(3, 1.0), np.full(3, 0.01)))
