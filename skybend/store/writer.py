@@ -99,11 +99,11 @@ class Store(StoreReader):
             )
             if not sql.execute(query, (empty, window.start_s)).rowcount:
                 return False
+            for product in output.products if publish else ():
+                retain = product.retain and not _is_overtaken(sql, product)
+                query = "INSERT INTO outbox (topic, payload, retain) VALUES (?, ?, ?)"
+                sql.execute(query, (product.topic, product.payload, retain))
             _insert_products(sql, output.products)
-            sql.executemany(
-                "INSERT INTO outbox (topic, payload, retain) VALUES (?, ?, ?)",
-                [(product.topic, product.payload, product.retain) for product in output.products if publish],
-            )
             sql.execute(
                 "DELETE FROM residuals WHERE time_s >= ? AND time_s < ?", (window.start_s, window.end_s)
             )
@@ -125,6 +125,13 @@ def _insert(sql: sqlite3.Connection, table: str, rows: Records) -> int:
     names = rows.dtype.names or ()
     query = f"INSERT OR IGNORE INTO {table} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
     return sql.executemany(query, rows.tolist()).rowcount
+
+
+def _is_overtaken(sql: sqlite3.Connection, product: Product) -> bool:
+    """Say whether this repeats a window after a later one, which must stay the retained message."""
+    query = "SELECT start_s FROM products WHERE topic = ? AND start_s >= ? ORDER BY start_s LIMIT 2"
+    starts_s = [row[0] for row in sql.execute(query, (product.topic, product.start_s))]
+    return len(starts_s) == 2 and starts_s[0] == product.start_s
 
 
 def _insert_products(sql: sqlite3.Connection, products: Iterable[Product]) -> None:

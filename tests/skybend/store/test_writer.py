@@ -45,6 +45,14 @@ def test_a_partial_window_is_retrieved_again_only_when_more_data_comes(store):
     assert len(store.products("profile")) == 2
 
 
+def test_an_old_window_that_is_filled_in_later_does_not_become_the_retained_one(store):
+    store.add({}, [window(0)], complete_until_s=window(0).end_s)
+    store.finish(window(0), output(0), empty=True)
+    retrieve(store, 1)
+    assert retrieve(store, 0)
+    assert [row[3] for row in store.unsent()] == [True, True, False]
+
+
 def test_a_product_and_its_outbox_row_are_committed_together_or_not_at_all(store):
     store.add({}, [window(0)], complete_until_s=window(0).end_s)
     broken = output(0, state=None)  # It is written last, and the store refuses it.
