@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -33,33 +34,31 @@ class Anchors:
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
-        self._sources: dict[tuple[Path, int, int], Source | None] = {}
+        self._sources: list[Source] = []
         self.faults: list[str] = []
 
     def refresh(self) -> None:
         """Read what is new. `faults` then says what could not be read."""
-        known, self._sources = self._sources, {}
-        faults: list[str] = []
+        found: list[Source | str] = []
         for path in self._paths:
             try:
-                for key in _versions(path):
-                    self._sources[key] = known[key] if key in known else _open(key[0], faults)
+                found += [_open(*version) for version in _versions(path)]
             except OSError as error:
-                faults.append(f"{path}: cannot be read: {error.strerror}")
-        still_broken = any(source is None for key, source in self._sources.items() if key in known)
-        self.faults = faults or (self.faults if still_broken else [])
+                found.append(f"{path}: cannot be read: {error.strerror}")
+        self._sources = [source for source in found if not isinstance(source, str)]
+        self.faults = [fault for fault in found if isinstance(fault, str)]
 
     def for_window(self, start_s: float, end_s: float, latitude_deg: float, longitude_deg: float) -> Records:
         """Return the anchors for a window around a place. Of columns at one place, the timeliest counts."""
         middle_s = (start_s + end_s) / 2
         parts = [np.empty(0, ANCHOR)]
         columns: dict[tuple[float, float], Records] = {}
-        for source in self._sources.values():
+        for source in self._sources:
             if isinstance(source, np.ndarray):
                 parts.append(
                     source[(source["time_s"] >= start_s - OLDEST_AMDAR_S) & (source["time_s"] < end_s)]
                 )
-            elif source is not None:
+            else:
                 for rows in _sample(source, middle_s, latitude_deg, longitude_deg):
                     place = (rows["latitude_deg"][0], rows["longitude_deg"][0])
                     if place not in columns or rows["sd_m_s"][0] < columns[place]["sd_m_s"][0]:
@@ -75,7 +74,9 @@ def _versions(path: Path) -> list[tuple[Path, int, int]]:
     return sorted(versions, key=lambda version: version[1])[-NEWEST_FILES:]
 
 
-def _open(path: Path, faults: list[str]) -> Source | None:
+@lru_cache(maxsize=2 * NEWEST_FILES)  # for the process, since a station makes a new cycle for each window
+def _open(path: Path, _written_ns: int, _size: int) -> Source | str:
+    """Return what one version of a file holds, or why it cannot be read."""
     try:
         if len(reports := read_amdar(path)):
             return reports
@@ -87,8 +88,7 @@ def _open(path: Path, faults: list[str]) -> Source | None:
             pass
         return file
     except (InputError, RunError) as error:
-        faults.append(str(error))
-        return None
+        return str(error)
 
 
 def _sample(file: ColumnFile, time_s: float, latitude_deg: float, longitude_deg: float) -> list[Records]:
