@@ -50,7 +50,8 @@ def field_figure(field: Field, epoch: int, stations_deg: list[Array]) -> Figure:
             grid.longitude_edges_deg, grid.latitude_edges_deg, values, cmap=style.SEQUENTIAL
         )
         drawing.colorbar(mesh, ax=panel, label=unit)
-        panel.plot(*stations_deg, "^", color="white", markeredgecolor="black", markersize=5)
+        if stations_deg:
+            panel.plot(*stations_deg, "^", color="white", markeredgecolor="black", markersize=5)
         panel.axhline(grid.latitude_deg[row], color="white", linestyle=":", linewidth=1)
         panel.axvline(grid.longitude_deg[column], color="white", linestyle=":", linewidth=1)
         panel.set(title=heading, xlabel="longitude (°E)", ylabel="latitude (°N)")

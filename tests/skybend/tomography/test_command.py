@@ -11,7 +11,7 @@ from skybend.errors import InputError
 from skybend.formats.columns import read_column
 from skybend.formats.field import field_from_content
 from skybend.formats.gnss.observations import read_receiver
-from skybend.plots.field import plot_field
+from skybend.plots.field import field_figure, plot_field
 from skybend.simulate.gnss import example
 from skybend.simulate.gnss.files import write_recording
 from skybend.simulate.gnss.network import Scenario, record
@@ -136,6 +136,13 @@ def test_ground_readings_and_a_background_each_pull_the_field(run, tmp_path):
     assert lowest(background=tmp_path / "dry.csv")["background_wet_refractivity"] == pytest.approx(
         10.2, abs=0.1
     )
+
+
+def test_a_map_without_stations_spans_the_grid(run, tmp_path):
+    assert run().exit_code == 0
+    field = field_from_content((tmp_path / "field.nc").read_bytes(), "field")
+    panel = field_figure(field, 0, []).axes[0]
+    assert panel.get_xlim() == pytest.approx(field.grid.longitude_edges_deg[[0, -1]])
 
 
 def test_edges_come_from_lists_or_files(run, tmp_path):
