@@ -18,7 +18,7 @@ _PARITY_POLYNOMIAL = 0x1FFF409
 _CPR_STEPS = 2**17
 _LATITUDE_ZONES = 60
 _AIRBORNE = 5  # the capability field of a level 2 transponder in flight
-_POSITION_TYPE, _VELOCITY_TYPE = 11, 19
+_BAROMETRIC_TYPE, _GEOMETRIC_TYPE, _VELOCITY_TYPE = 11, 20, 19
 _SQUAWK_1000 = 0x0800
 
 Bytes = NDArray[np.uint8]
@@ -38,8 +38,8 @@ def _steps(values: Array, step: float) -> Indices:
 
 
 def _sign_and_size(values: Array, step: float, width: int) -> Field:
-    """Return a sign bit and a size that counts from 1, saturating."""
-    size = np.minimum(_steps(np.abs(values), step) + 1, 2**width - 1)
+    """Return a sign bit and a size that counts from 1, saturating. NaN becomes 0, for no information."""
+    size = np.minimum(_steps(np.nan_to_num(np.abs(values), nan=-step), step) + 1, 2**width - 1)
     return width + 1, (values < 0).astype(np.int64) << width | size
 
 
@@ -71,7 +71,8 @@ def _position(replies: Replies) -> Indices:
     longitude = _steps(replies["longitude_deg"] * zones, 360 / _CPR_STEPS)
     steps = _altitude_steps(replies)
     altitude = _pack((7, steps >> 4), (1, 1), (4, steps))
-    return _pack((5, _POSITION_TYPE), (3, 0), (12, altitude), (2, odd), (17, latitude), (17, longitude))
+    code = np.where(np.isnan(replies["height_difference_m"]), _GEOMETRIC_TYPE, _BAROMETRIC_TYPE)
+    return _pack((5, code), (3, 0), (12, altitude), (2, odd), (17, latitude), (17, longitude))
 
 
 def _velocity(replies: Replies) -> Indices:

@@ -22,7 +22,6 @@ _SPACING_S = 250e-6  # Rows may share a time, but their bursts must not overlap.
 _SHORT_GAP_S, _LONG_GAP_S = 1.0, 5.0
 _OPENING = 6  # replies that let a decoder find an aircraft: two velocities and two pairs of positions
 _VELOCITY_SPAN_S = 5.0
-_HEIGHT_DIFFERENCE_M = 8 * ALTITUDE_STEP_M
 _FIRST_LENT_ADDRESS, _LENT_ADDRESS_STRIDE = 0xD00001, 7
 _MOST_OPEN_TRACKS = 64
 _FASTEST_M_S, _STEEPEST_M_S = 350.0, 30.0
@@ -85,7 +84,7 @@ def _decodable(track: Replies) -> Replies:
     velocity &= np.diff(track["time_s"], prepend=-np.inf) <= _SHORT_GAP_S
     track["kind"] = np.where(velocity, Kind.VELOCITY, np.cumsum(~velocity) % 2)
     # Dither makes the 25 ft steps average to the file's height.
-    steps = (track["height_m"] - track["height_difference_m"]) / ALTITUDE_STEP_M
+    steps = (track["height_m"] - np.nan_to_num(track["height_difference_m"])) / ALTITUDE_STEP_M
     track["pressure_altitude_m"] = ALTITUDE_STEP_M * np.floor(steps + (0.5 + number * _GOLDEN_RATIO) % 1)
     return track
 
@@ -97,8 +96,9 @@ def _replies_from_records(records: ObservationRecords, start_s: float, settings:
     replies["time_s"] = records["time_s"] - start_s
     nameless = records["icao"] == 0
     replies["icao"][nameless] = _FIRST_LENT_ADDRESS + _LENT_ADDRESS_STRIDE * _link_tracks(records[nameless])
+    # A row without a pressure altitude gets none: an invented one would tell the station the height's datum.
     steps = np.rint((records["height_m"] - records["pressure_altitude_m"]) / ALTITUDE_STEP_M)
-    replies["height_difference_m"] = np.where(np.isnan(steps), _HEIGHT_DIFFERENCE_M, steps * ALTITUDE_STEP_M)
+    replies["height_difference_m"] = steps * ALTITUDE_STEP_M
     chance = (replies["icao"] + settings.simulator.seed) * _GOLDEN_RATIO % 1
     replies["frequency_offset_hz"] = settings.simulator.frequency_offset_hz * (2 * chance - 1)
     replies["echo_phase_rad"] = 2 * np.pi * chance + ECHO_TURN_RAD_S * replies["time_s"]

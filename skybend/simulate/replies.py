@@ -35,7 +35,7 @@ REPLY = np.dtype(
         ("latitude_deg", "f8"),
         ("longitude_deg", "f8"),
         ("height_m", "f8"),
-        ("pressure_altitude_m", "f8"),
+        ("pressure_altitude_m", "f8"),  # If the next is NaN, this holds the geometric height to send.
         ("height_difference_m", "f8"),  # geometric less barometric, as the velocity message gives it
         ("eastward_m_s", "f8"),  # over the ground
         ("northward_m_s", "f8"),

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import sigmf
 
+from decoder.stream import Decoder
+from receiver.burst import BURST
 from skybend.simulate.frames import frames_from_replies
 from skybend.simulate.replies import Kind
 from skybend.simulate.source import DEFAULT_START_S, simulator_source
@@ -89,8 +91,19 @@ def test_a_replay_sends_every_measured_angle_and_adds_few_frames(sky_settings, d
     assert len(angles_deg) < len(replies) < 1.04 * len(angles_deg)
     assert np.diff(replies["time_s"]).min() > 200e-6
     positions = replies[replies["kind"] != Kind.VELOCITY]
-    reported_m = positions["pressure_altitude_m"] + positions["height_difference_m"]
-    assert abs(np.mean(reported_m - positions["height_m"])) < 0.2
+    assert abs(np.mean(positions["pressure_altitude_m"] - positions["height_m"])) < 0.2
+
+
+def test_a_replay_invents_no_pressure_altitude_and_the_decoder_gets_every_row_back(sky_settings, data):
+    settings = sky_settings(replay=data / "clee-hill" / "window-0836.txt", duration_s=60)
+    replies = np.concatenate([part for part, _ in simulator_source(settings).replies()])
+    bursts = np.zeros(len(replies), BURST)
+    bursts["frame"], bursts["length"] = frames_from_replies(replies)
+    bursts["icao"], bursts["time_ns"] = replies["icao"], (DEFAULT_START_S + replies["time_s"]) * 1e9
+    decoder = Decoder()
+    records = np.concatenate([decoder.feed(bursts).observations, decoder.flush().observations])
+    assert records["height_m"] == pytest.approx(replies["height_m"], abs=8)
+    assert np.isnan(records["pressure_altitude_m"]).all()
 
 
 def test_a_replay_without_addresses_finds_its_tracks(sky_settings, data, tmp_path):
