@@ -7,35 +7,37 @@ import math
 
 import numpy as np
 
-from receiver.carrier import MOST_CHIPS, cross_product, energy, fill_train, fine_frequency, keep_pulses
-from receiver.kernel import NONE, ONE, ZERO, Bytes, Floats, kernel
+from receiver.carrier import MOST_CHIPS, derotate, fill_train, fine_frequency, keep_pulses, product
+from receiver.kernel import ZERO, Bytes, Floats, routine
+from receiver.lanes import WIDTH, load, spread, store
 from receiver.mode_s import LONG_BITS, PREAMBLE_CHIPS, SHORT_BITS
 from receiver.parity import frame_bits
 
 _TIMING_STEP_CHIPS = 0.2
 _TIMING_STEPS = 3
+_TIMING_BITS = 48
 _EMPTY_SHARE = 0.1  # A bit with less than this share of the mean power holds no pulse.
 _MOST_EMPTY_BITS = 6
 _REFERENCE_BITS = 10  # on each side; short enough to follow a transponder whose phase wanders
 _FIRST_DATA_CHIP = 1 + PREAMBLE_CHIPS
 
 
-@kernel
+@routine
 def _power_at(power: Floats, position: float) -> float:
     index = np.uint32(position)
     return float(power[index] + (position - index) * (power[index + np.uint32(1)] - power[index]))
 
 
-@kernel
+@routine
 def _contrast(power: Floats, start: float, chip_samples: float) -> float:
     total = 0.0
-    for bit in range(SHORT_BITS):
+    for bit in range(_TIMING_BITS):
         position = start + (PREAMBLE_CHIPS + 2 * bit) * chip_samples
         total += abs(_power_at(power, position) - _power_at(power, position + chip_samples))
     return total
 
 
-@kernel
+@routine
 def best_start(power: Floats, start: float, chip_samples: float) -> float:
     """Return the place in `power`, near `start`, where the two halves of each bit differ most."""
     step = _TIMING_STEP_CHIPS * chip_samples
@@ -52,52 +54,64 @@ def best_start(power: Floats, start: float, chip_samples: float) -> float:
     return start
 
 
-@kernel
-def read_by_power(power: Floats, start: float, chip_samples: float, least: float, soft: Floats) -> bool:
-    """Compare the power in each bit's two halves. Return whether a short frame's bits all hold a pulse.
+@routine
+def holds_bits(power: Floats, start: float, chip_samples: float, least: float, spare: Floats) -> bool:
+    """Return whether each of a short frame's bits holds a pulse.
 
-    Noise fails by its mean power, which is below `least`. Other pulses fail by their gaps.
+    Noise fails by its mean power, which is below `least`. Other kinds of pulse fail by their gaps.
     """
-    total = 0.0
+    total = ZERO
     for bit in range(SHORT_BITS):
-        position = start + (PREAMBLE_CHIPS + 2 * bit) * chip_samples
-        soft[bit] = _power_at(power, position) + _power_at(power, position + chip_samples)
-        total += soft[bit]
+        position = start + 0.5 + (PREAMBLE_CHIPS + 2 * bit) * chip_samples
+        spare[bit] = power[np.uint32(position)] + power[np.uint32(position + chip_samples)]
+        total += spare[bit]
     level, empty = total / SHORT_BITS, 0
     for bit in range(SHORT_BITS):
-        empty += soft[bit] < _EMPTY_SHARE * level
-    if level < least or empty > _MOST_EMPTY_BITS:
-        return False
+        empty += spare[bit] < _EMPTY_SHARE * level
+    return bool(level > least and empty <= _MOST_EMPTY_BITS)
+
+
+@routine
+def read_by_power(power: Floats, start: float, chip_samples: float, soft: Floats) -> None:
+    """Compare the power in each bit's two halves."""
+    total = 0.0
     for bit in range(LONG_BITS):
         position = start + (PREAMBLE_CHIPS + 2 * bit) * chip_samples
-        soft[bit] = (_power_at(power, position) - _power_at(power, position + chip_samples)) / level
-    return True
+        first, second = _power_at(power, position), _power_at(power, position + chip_samples)
+        soft[bit], total = first - second, total + (first + second) * (bit < SHORT_BITS)
+    scale = np.float32(SHORT_BITS / max(total, 1e-9))
+    for bit in range(LONG_BITS):
+        soft[bit] *= scale
 
 
-@kernel
+@routine
 def combine_channels(chips: Floats, count: int) -> None:
     """Add the lower antenna's chips to the upper's, in phase and each weighted by its strength."""
-    cross = cross_product(chips, count)
-    half = (energy(chips, NONE, count) - energy(chips, ONE, count)) / 2
-    size = max(math.hypot(cross.real, cross.imag), 1e-9)
+    cross = product(chips, 0, 1, 0, count)
+    half = (product(chips, 0, 0, 0, count).real - product(chips, 1, 1, 0, count).real) / 2
+    size = max(abs(cross), 1e-9)
     angle = math.atan2(size, half) / 2  # of the principal eigenvector of the two channels' covariance
-    upper, lower = math.cos(angle), cross * (math.sin(angle) / size)
-    for chip in range(MOST_CHIPS):
-        i, q = chips[2, chip], chips[3, chip]
-        chips[0, chip] = upper * chips[0, chip] + lower.real * i - lower.imag * q
-        chips[1, chip] = upper * chips[1, chip] + lower.real * q + lower.imag * i
+    upper, lower = spread(math.cos(angle)), math.sin(angle) / size
+    lower_i, lower_q = spread(cross.real * lower), spread(cross.imag * lower)
+    for at in range(0, MOST_CHIPS, WIDTH):
+        i, q = load(chips, 2, at), load(chips, 3, at)
+        store(chips, 0, at, upper * load(chips, 0, at) + lower_i * i - lower_q * q)
+        store(chips, 1, at, upper * load(chips, 1, at) + lower_i * q + lower_q * i)
+        store(chips, 2, at, spread(0.0))
+        store(chips, 3, at, spread(0.0))
 
 
-@kernel
+@routine
 def _normalise(soft: Floats) -> None:
     total = 1e-9
     for bit in range(SHORT_BITS):
         total += abs(soft[bit])
+    scale = np.float32(SHORT_BITS / total)
     for bit in range(LONG_BITS):
-        soft[bit] *= SHORT_BITS / total
+        soft[bit] *= scale
 
 
-@kernel
+@routine
 def read_by_amplitude(chips: Floats, soft: Floats) -> None:
     """Compare the size of each bit's two chips, whatever their phase."""
     for bit in range(LONG_BITS):
@@ -107,41 +121,35 @@ def read_by_amplitude(chips: Floats, soft: Floats) -> None:
     _normalise(soft)
 
 
-@kernel
-def read_coherently(chips: Floats, train: Floats, pulses: Floats, soft: Floats) -> None:
+@routine
+def read_coherently(chips: Floats, train: Floats, pulses: Floats, spare: Floats, soft: Floats) -> None:
     """Read the bits again along the carrier's phase, taken from the pulses that `soft` places nearby."""
     bits = frame_bits(soft)
-    count = _FIRST_DATA_CHIP + 2 * bits
     fill_train(soft, bits, train)
     keep_pulses(chips, train, pulses)
-    frequency = fine_frequency(pulses, ONE, 1.0, count, 0.0)
-    turn, step = 1 + 0j, complex(math.cos(frequency), -math.sin(frequency))
-    total = 0j
+    derotate(chips, fine_frequency(pulses, _FIRST_DATA_CHIP + 2 * bits), MOST_CHIPS, spare)
+    sum_i = sum_q = ZERO
     for chip in range(MOST_CHIPS):
-        value = complex(float(chips[0, chip]), float(chips[1, chip])) * turn
-        total += value * train[chip]
-        pulses[0, chip], pulses[1, chip] = value.real, value.imag
-        pulses[2, chip], pulses[3, chip] = total.real, total.imag
-        turn *= step
+        sum_i, sum_q = sum_i + chips[0, chip] * train[0, chip], sum_q + chips[1, chip] * train[0, chip]
+        spare[0, chip], spare[1, chip] = sum_i, sum_q
     for bit in range(bits):
         chip = _FIRST_DATA_CHIP + 2 * bit
         early, late = max(chip - 2 * _REFERENCE_BITS, 0), min(chip + 2 * _REFERENCE_BITS, MOST_CHIPS - 1)
         along = ZERO
         for part in range(2):
-            reference = pulses[2 + part, late] - pulses[2 + part, early]
-            along += (pulses[part, chip] - pulses[part, chip + 1]) * reference
+            along += (chips[part, chip] - chips[part, chip + 1]) * (spare[part, late] - spare[part, early])
         soft[bit] = along
     _normalise(soft)
 
 
-@kernel
+@routine
 def fill_magnitudes(power: Floats, magnitudes: Floats) -> None:
     """Take the square root of the power."""
     for index in range(len(magnitudes)):
         magnitudes[index] = math.sqrt(power[index])
 
 
-@kernel
+@routine
 def read_as_sequence(
     magnitudes: Floats, edge: float, chip_samples: float, quiet: float, choices: Bytes, soft: Floats
 ) -> float:

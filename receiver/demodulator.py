@@ -1,10 +1,11 @@
 """Blocks of samples in, bursts out. Finds each burst once, however the samples are cut into blocks."""
 
+import gc
 import math
 
 import numpy as np
 
-from receiver import detect, floor, parity, phase, search
+from receiver import carrier, detect, floor, measure, parity, paths, search
 from receiver.burst import BURST, BurstFlag, Bursts
 from receiver.health import Health
 from receiver.kernel import Channels
@@ -13,6 +14,7 @@ from receiver.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Block
 
 _STRETCH_SAMPLES = 2**15  # With its power and marks, a stretch stays in a core's own cache.
 _CHIPS_A_BURST = 16  # No traffic packs frames closer than this, so it bounds those in a stretch.
+_FLOOR_INTERVAL_SAMPLES = 2**17
 _SEAM_SPANS = 4
 _JITTER_NS = 1000  # Times rounded to the microsecond do not break a run of samples.
 
@@ -30,15 +32,20 @@ class Demodulator:
         self._sample_ns = 1e9 / rate_hz
         self._channels = int(channels)
         self._chip_samples = chip_samples = float(rate_hz / CHIP_RATE_HZ)
-        self._taps = (0,) * int(chip_samples + 0.4)
+        self._taps = (0,) * carrier.taps_in(chip_samples)
         self._offsets = detect.preamble_offsets(chip_samples)
         self._before = math.ceil(search.BEFORE_CHIPS * chip_samples)
-        self._after = math.ceil(search.AFTER_CHIPS * chip_samples)
+        self._after = carrier.window_samples(chip_samples) + self._before
         self._span = self._before + self._after
 
         self._floor, self._segments = floor.new_floor(), floor.new_segments()
+        self._unwatched = 0  # samples since the floor was measured
         self._heard = parity.new_heard()
-        self._reading, self._measuring = search.new_workspace(chip_samples), phase.new_workspace(chip_samples)
+        self._reading, self._measuring = (
+            search.new_workspace(chip_samples),
+            measure.new_workspace(chip_samples),
+        )
+        self._fit = paths.new_fit(max(len(self._taps), measure.LEAST_ECHO_TAPS))
         longest = _STRETCH_SAMPLES + (_SEAM_SPANS + 1) * self._span
         self._power, self._marks = np.zeros(longest, np.float32), np.zeros(longest, np.uint8)
         self._edges = np.zeros(int(longest / (_CHIPS_A_BURST * chip_samples)))
@@ -62,6 +69,19 @@ class Demodulator:
     def conditions(self) -> dict[str, str]:
         """The present faults of the signal, each with one sentence."""
         return self._health.conditions(self._floor)
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel now, so that the first samples do not wait for it."""
+        spare = Demodulator(self._chip_samples * CHIP_RATE_HZ, self._channels)
+        collecting = gc.isenabled()
+        gc.disable()  # The compiler makes millions of objects, and searching them takes a tenth of its time.
+        try:
+            spare.feed(Block(np.zeros((self._channels, 1, 2), np.int16), 0, 0))
+            spare.flush()
+            spare._measure((spare._seam[0], spare._seam[1]), spare._found[:0])
+        finally:
+            if collecting:
+                gc.enable()
 
     def feed(self, block: Block) -> Bursts:
         """Return the bursts that this block completes, in order of time."""
@@ -136,7 +156,7 @@ class Demodulator:
         found = self._found[self._count :]
         progress[search.NEXT] = max(progress[search.NEXT], self._before)
         count = search.find_frames(
-            words, channels, self._chip_samples, len(taps), self._floor, self._power, self._offsets, marks,
+            words, channels, self._chip_samples, self._floor, self._power, self._offsets, marks,
             progress, self._heard, self._origin_ns // 10**9, self._reading, self._edges, found,
         )  # fmt: skip
         if count:
@@ -149,15 +169,29 @@ class Demodulator:
 
     def _follow_floor(self, words: Channels, end: int, silent: int) -> None:
         """Learn from the real samples, and fill the padding around them with the DC level."""
-        real = (words[0][self._padded : end], words[1][self._padded : end])
-        floor.follow_floor(real, self._channels, len(self._taps), self._segments, self._floor)
+        self._unwatched += end
+        settled = (
+            min(self._floor[0, floor.WEIGHT], self._floor[self._channels - 1, floor.WEIGHT])
+            > floor.SETTLED_WEIGHT
+        )
+        if self._padded or self._unwatched > _FLOOR_INTERVAL_SAMPLES or not settled:
+            real = (words[0][self._padded : end], words[1][self._padded : end])
+            floor.follow_floor(real, self._channels, len(self._taps), self._segments, self._floor)
+            self._unwatched = 0
         if self._padded or silent:
             floor.pad(words, self._channels, self._floor, self._padded, end, silent)
         self._padded = 0
 
     def _measure(self, words: Channels, found: Bursts) -> None:
-        phase.measure_bursts(
-            words, self._channels, self._chip_samples, self._floor, self._measuring, self._edges, found
+        measure.measure_bursts(
+            words,
+            self._channels,
+            self._chip_samples,
+            self._floor,
+            self._measuring,
+            self._fit,
+            self._edges,
+            found,
         )
         offsets_ns = (self._edges[: len(found)] - self._origin_offset) * self._sample_ns
         found["time_ns"] = self._origin_ns + offsets_ns.astype(np.int64)

@@ -6,16 +6,22 @@ from receiver.floor import CHIP_NOISE, DC_I, DC_Q
 from receiver.kernel import ZERO, Bytes, Channels, Doubles, Floats, Integers, kernel
 from receiver.mode_s import PREAMBLE_PULSES
 
+WHOLE, TAIL = 1, 2
+"""The marks: a whole preamble, or its last two pulses and the first two bits of a long frame."""
+_TAIL_PULSES = (*PREAMBLE_PULSES[2:], 16, 19)
 _QUIET_CHIPS = (4.1, 4.9, 11.1, 12.0, 13.0, 13.9)  # at least a chip clear of any pulse
-THRESHOLDS = {1: 15.0, 2: 22.0}
-"""By channels: the sum of four chips' power that noise passes twice in 10,000 tries (a gamma law)."""
+THRESHOLDS = {1: 14.5, 2: 21.0}
+"""By channels: the sum of four chips' power that noise passes four times in 10,000 tries (a gamma law)."""
 _WEAKEST_SHARE = np.float32(1 / 28)
 _QUIET_SHARE = np.float32(0.6)  # leaves room for an echo, or for a weaker reply underneath
+_TAIL_WEAKEST_SHARE = np.float32(1 / 18)
+_TAIL_QUIET_SHARE = np.float32(0.35)
 
 
 def preamble_offsets(chip_samples: float) -> Integers:
-    """Return how many samples after the first pulse the four pulses and six quiet places lie."""
-    return np.array([round(chip * chip_samples) for chip in PREAMBLE_PULSES + _QUIET_CHIPS], np.int64)
+    """Return places in samples after the first pulse: four pulses for each mark, then six quiet ones."""
+    chips = PREAMBLE_PULSES + _TAIL_PULSES + _QUIET_CHIPS
+    return np.array([round(chip * chip_samples) for chip in chips], np.int64)
 
 
 @kernel
@@ -42,15 +48,23 @@ def chip_power(words: Channels, channels: int, taps: tuple[int, ...], floor: Dou
 
 @kernel
 def mark_preambles(power: Floats, offsets: Integers, threshold: float, marks: Bytes) -> None:
-    """Set `marks` to 1 where four pulses stand above the noise and above the places between them."""
-    p0, p1, p2, p3 = power, power[offsets[1] :], power[offsets[2] :], power[offsets[3] :]
-    q0, q1, q2 = power[offsets[4] :], power[offsets[5] :], power[offsets[6] :]
-    q3, q4, q5 = power[offsets[7] :], power[offsets[8] :], power[offsets[9] :]
+    """Mark where four pulses stand above the noise and above the places between them.
+
+    The tail alone gives a second chance to a reply that is faint, or whose start is garbled or lost.
+    """
     least = np.float32(threshold)
-    for index in range(len(marks)):
-        a, b, c, d = p0[index], p1[index], p2[index], p3[index]
-        pulses = a + b + c + d
-        weak = pulses * _WEAKEST_SHARE
-        quiet = q0[index] + q1[index] + q2[index] + q3[index] + q4[index] + q5[index]
-        even = (a > weak) & (b > weak) & (c > weak) & (d > weak)
-        marks[index] = (pulses > least) & even & (quiet < pulses * _QUIET_SHARE)
+    o = offsets
+    o1, o2, o3, o6, o7 = np.uint32(o[1]), np.uint32(o[2]), np.uint32(o[3]), np.uint32(o[6]), np.uint32(o[7])
+    q0, q1, q2 = np.uint32(o[8]), np.uint32(o[9]), np.uint32(o[10])
+    q3, q4, q5 = np.uint32(o[11]), np.uint32(o[12]), np.uint32(o[13])
+    for at in range(np.uint64(len(marks))):  # Unsigned indices need no test for wrapping around.
+        a, b, c, d = power[at], power[at + o1], power[at + o2], power[at + o3]
+        e, f = power[at + o6], power[at + o7]
+        late_quiet = power[at + q2] + power[at + q3] + power[at + q4] + power[at + q5]
+        whole, tail = a + b + c + d, c + d + e + f
+        weak, faint = whole * _WEAKEST_SHARE, tail * _TAIL_WEAKEST_SHARE
+        is_whole = (whole > least) & (a > weak) & (b > weak) & (c > weak) & (d > weak)
+        is_whole &= late_quiet + power[at + q0] + power[at + q1] < whole * _QUIET_SHARE
+        is_tail = (tail > least) & (c > faint) & (d > faint) & (e > faint) & (f > faint)
+        is_tail &= late_quiet < tail * _TAIL_QUIET_SHARE
+        marks[at] = WHOLE * is_whole + TAIL * is_tail

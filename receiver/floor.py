@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receiver.kernel import Channels, Doubles, Words, kernel
+from receiver.kernel import Channels, Doubles, Words, kernel, routine
 
 DC_I, DC_Q, CHIP_NOISE, SAMPLE_NOISE, WEIGHT = range(5)
 """The columns of a floor, which has one row a channel.
@@ -13,13 +13,15 @@ sample summed: the two differ where a filter has coloured the noise. `WEIGHT` co
 LEAST_NOISE = 1 / 6  # what rounding I and Q to whole counts adds
 SEGMENT_CHIPS = 16
 MOST_SEGMENTS = 24
-_QUIET_SHARE = 0.12  # A recording of bursts alone has little more quiet than this.
-_QUIET_SPREAD = 2.6  # Nearly all segments of plain noise lie within this factor of that quantile.
-_LEAST_SEGMENTS = 12  # for a quantile to mean much
+SETTLED_WEIGHT = 100.0
+_QUIET_SPREAD = 2.2  # Nearly all segments of plain noise lie below this many times their mean.
+_LEAST_SEGMENTS = 12  # for their weakest chips to mean much
 _FAINT_NOISE = 30.0
 _CROWDED_SHARE = 0.6
 _EMPTY_SHARE = 0.25  # of the chips within a reply, when they do not line up with its own
 _MEMORY_SEGMENTS = 400.0
+_LEAST_QUIET = 4
+_DOUBTED = 0.5
 _STEP = 2.5  # A change by this factor is a new level, not chance.
 
 
@@ -53,7 +55,7 @@ def follow_floor(words: Channels, channels: int, taps: int, segments: Doubles, f
         _blend(measured, quiet, floor[channel])
 
 
-@kernel
+@routine
 def _measure_segment(words: Words, taps: int, out: Doubles) -> None:
     total_i = total_q = sample_power = chip_power = 0
     for chip in range(SEGMENT_CHIPS):
@@ -74,33 +76,29 @@ def _measure_segment(words: Words, taps: int, out: Doubles) -> None:
     out[SAMPLE_NOISE] = (sample_power - steady / len(words)) / (len(words) - 1)
 
 
-@kernel
+@routine
 def _average_quiet(segments: Doubles, count: int) -> int:
     """Put the mean of the quiet segments in the last row, and return their number."""
-    low = -1.0
-    for _ in range(1 + int(_QUIET_SHARE * count)):
-        next_lowest = np.inf
+    level, quiet = np.inf, 0
+    for index in range(count):
+        level = min(level, segments[index, CHIP_NOISE])
+    mean = segments[MOST_SEGMENTS]
+    for _ in range(2):  # The lowest segment is low by chance, so widen the choice around the first mean.
+        dc_i = dc_q = chip_noise = sample_noise = 0.0
+        quiet = 0
         for index in range(count):
-            if low < segments[index, CHIP_NOISE] < next_lowest:
-                next_lowest = segments[index, CHIP_NOISE]
-        if next_lowest < np.inf and (
-            low < 0 or next_lowest < _QUIET_SPREAD * low or count >= _LEAST_SEGMENTS
-        ):
-            low = next_lowest
-        if low == 0:
-            break
-    quiet = 0
-    for column in range(4):
-        total, quiet = 0.0, 0
-        for index in range(count):
-            if segments[index, CHIP_NOISE] <= _QUIET_SPREAD * low:
-                total += segments[index, column]
+            if segments[index, CHIP_NOISE] <= _QUIET_SPREAD * level:
+                dc_i, dc_q = dc_i + segments[index, DC_I], dc_q + segments[index, DC_Q]
+                chip_noise += segments[index, CHIP_NOISE]
+                sample_noise += segments[index, SAMPLE_NOISE]
                 quiet += 1
-        segments[MOST_SEGMENTS, column] = total / quiet
+        level = chip_noise / quiet
+        mean[DC_I], mean[DC_Q] = dc_i / quiet, dc_q / quiet
+        mean[CHIP_NOISE], mean[SAMPLE_NOISE] = level, sample_noise / quiet
     return quiet
 
 
-@kernel
+@routine
 def _see_between_pulses(words: Words, taps: int, count: int, measured: Doubles) -> None:
     """Where replies fill every segment, take the noise from each segment's weakest chip instead."""
     total = 0.0
@@ -120,17 +118,15 @@ def _see_between_pulses(words: Words, taps: int, count: int, measured: Doubles) 
         measured[SAMPLE_NOISE] *= share * _EMPTY_SHARE
 
 
-@kernel
+@routine
 def _blend(measured: Doubles, quiet: int, floor: Doubles) -> None:
     ratio = max(measured[CHIP_NOISE], LEAST_NOISE) / floor[CHIP_NOISE]
-    if floor[WEIGHT] > 0 and ratio > _STEP:
-        # Traffic can fill a whole stretch, so a rise is believed only as it persists.
-        floor[CHIP_NOISE] *= _STEP
-        floor[SAMPLE_NOISE] *= _STEP
-        floor[WEIGHT] = 1.0
+    if floor[WEIGHT] > _DOUBTED and ratio > _STEP:  # Traffic may fill one stretch, so wait for the next.
+        floor[WEIGHT] = _DOUBTED
         return
     shift = (measured[DC_I] - floor[DC_I]) ** 2 + (measured[DC_Q] - floor[DC_Q]) ** 2
-    if ratio < 1 / _STEP or shift > floor[CHIP_NOISE] / 4:
+    by_chance = 1 / _STEP < ratio < _STEP or (quiet < _LEAST_QUIET and 1 / _STEP**2 < ratio < 1)
+    if not by_chance or shift > floor[CHIP_NOISE] / 4:
         floor[WEIGHT] = 0.0
     floor[WEIGHT] = min(floor[WEIGHT] + quiet, _MEMORY_SEGMENTS)
     for column in range(4):

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,9 +24,6 @@ Channels = tuple[Words, Words]
 ZERO = np.float32(0)
 """Starts a sum that should stay in single precision, where a vector holds twice as many terms."""
 
-NONE, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
-"""For passing 0 and 1 between kernels. Numba compiles the callee anew for each plain literal."""
-
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -37,7 +35,7 @@ _OPTIONS = {
 
 def _stamp() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    kernels = (source for source in sources if b"@kernel" in source or b"CHIP" in source)
+    kernels = (source for source in sources if b"receiver.kernel" in source or b"CHIP_RATE_HZ =" in source)
     return hashlib.sha256(b"".join(kernels)).hexdigest()[:8]
 
 
@@ -56,3 +54,9 @@ def kernel(function: Function) -> Function:
         return cast(Function, compiler(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder is writable.
         return cast(Function, compiler(**_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Let kernels call a function. From Python it runs as written, so it needs no costly wrapper."""
+    function.__qualname__ += f"_{_STAMP}"
+    return cast(Function, cast(Any, register_jitable)(**_OPTIONS)(function))

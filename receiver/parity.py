@@ -5,7 +5,7 @@ Bits come as soft values: positive for a one, and about 1 in size for a clean bi
 
 import numpy as np
 
-from receiver.kernel import Bytes, Floats, Integers, kernel
+from receiver.kernel import Bytes, Floats, Integers, routine
 from receiver.mode_s import LONG_BITS, PARITY_BITS, PARITY_POLYNOMIAL, SHORT_BITS
 
 REFUSED = -1
@@ -37,8 +37,8 @@ def new_heard() -> Integers:
     return np.full((_SETS, _WAYS, 2), REFUSED, np.int64)
 
 
-@kernel
-def remember(heard: Integers, address: int, now_s: int) -> None:
+@routine
+def _remember(heard: Integers, address: int, now_s: int) -> None:
     """Note an address, in place of the stalest in its set. Zero is no aircraft's: silence decodes to it."""
     ways, chosen = heard[address % _SETS], 0
     for way in range(_WAYS):
@@ -51,7 +51,7 @@ def remember(heard: Integers, address: int, now_s: int) -> None:
         ways[chosen, 0], ways[chosen, 1] = address, now_s
 
 
-@kernel
+@routine
 def _is_heard(heard: Integers, address: int, now_s: int) -> bool:
     ways, found = heard[address % _SETS], False
     for way in range(_WAYS):
@@ -59,13 +59,13 @@ def _is_heard(heard: Integers, address: int, now_s: int) -> bool:
     return found
 
 
-@kernel
+@routine
 def frame_bits(soft: Floats) -> int:
     """Return the frame's length, which its first bit tells."""
     return LONG_BITS if soft[0] > 0 else SHORT_BITS
 
 
-@kernel
+@routine
 def _field(soft: Floats) -> int:
     value = 0
     for index in range(len(soft)):
@@ -73,7 +73,7 @@ def _field(soft: Floats) -> int:
     return value
 
 
-@kernel
+@routine
 def _syndrome(soft: Floats) -> int:
     bits, syndrome = frame_bits(soft), 0
     for index in range(bits):
@@ -81,25 +81,20 @@ def _syndrome(soft: Floats) -> int:
     return syndrome
 
 
-@kernel
-def has_known_format(soft: Floats) -> bool:
-    """Return whether the downlink format is one that we read."""
-    return bool(_KNOWN_FORMATS >> _field(soft[:_FORMAT_BITS]) & 1)
+@routine
+def learn(soft: Floats, heard: Integers, now_s: int) -> None:
+    """Remember the sender of an accepted frame, if it states its address under a full parity check."""
+    if not _ADDRESS_PARITY >> _field(soft[:_FORMAT_BITS]) & 1 and _syndrome(soft) == 0:
+        _remember(heard, _field(soft[8:32]), now_s)
 
 
-@kernel
-def proves_address(soft: Floats) -> bool:
-    """Return whether the frame states its address under a full parity check."""
-    number = _field(soft[:_FORMAT_BITS])
-    return not _ADDRESS_PARITY >> number & 1 and _syndrome(soft) == 0
-
-
-@kernel
+@routine
 def sender(soft: Floats, heard: Integers, now_s: int) -> int:
     """Return the address of the aircraft that sent these bits, or `REFUSED`."""
-    if not has_known_format(soft):
+    number, last = _field(soft[:_FORMAT_BITS]), frame_bits(soft) - 1
+    if not _KNOWN_FORMATS >> number & 1:
         return REFUSED
-    number, syndrome, last = _field(soft[:_FORMAT_BITS]), _syndrome(soft), frame_bits(soft) - 1
+    syndrome = _syndrome(soft)
     if _ADDRESS_PARITY >> number & 1:
         if not _is_heard(heard, syndrome, now_s):
             return REFUSED
@@ -119,7 +114,7 @@ def sender(soft: Floats, heard: Integers, now_s: int) -> int:
     return address
 
 
-@kernel
+@routine
 def repair(soft: Floats, heard: Integers, now_s: int) -> int:
     """Turn over the one bit that mends a known aircraft's squitter. Return its address, or `REFUSED`."""
     if not _SQUITTER <= _field(soft[:_FORMAT_BITS]) <= _OTHER_SQUITTER:
@@ -133,7 +128,7 @@ def repair(soft: Floats, heard: Integers, now_s: int) -> int:
     return REFUSED
 
 
-@kernel
+@routine
 def pack(soft: Floats, frame: Bytes) -> None:
     """Write the bits as bytes, with zeros after a short frame."""
     for index in range(len(frame)):

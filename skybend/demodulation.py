@@ -46,6 +46,7 @@ def recording_from_options(
 def print_bursts(recording: Recording, details: bool) -> None:
     """Write the recording's bursts to standard output as they are found."""
     demodulator = Demodulator(recording.rate_hz, recording.channels)
+    demodulator.warm_up()
     print(f"{COLUMNS},{DETAIL_COLUMNS}" if details else COLUMNS)
     for bursts in _demodulate(recording, demodulator):
         if len(bursts):

@@ -1,0 +1,63 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from qualification.support.waveforms import START_NS, Air, digitise, phase_errors, random_reply, receive
+
+
+def measure(random, air, replies, gains=(1, 1)):
+    captures = [digitise(air.draw(reply) * np.reshape(gains, (2, 1)), random) for reply in replies]
+    bursts = receive(captures, air.rate_hz)
+    assert len(bursts) == len(replies)
+    return bursts, phase_errors(replies, bursts)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+@pytest.mark.parametrize("gains", [(1, 1), (4, 0.7)])
+def test_without_an_echo_the_whole_burst_is_used_and_its_deviation_is_honest(random, gains):
+    bursts, errors = measure(random, Air(), [random_reply(random, 10) for _ in range(60)], gains)
+    assert rms(errors) < 0.02
+    assert 0.7 < rms(errors / bursts["phase_sd_rad"]) < 1.4
+    assert not bursts["echo_amplitude"].any()
+
+
+@pytest.mark.parametrize("shape", ["half-band", "Butterworth", "none"])
+@pytest.mark.parametrize(("delay_s", "limit_rad"), [(125e-9, 0.03), (300e-9, 0.012), (1e-6, 0.006)])
+def test_an_echo_does_not_move_the_phase_or_the_time(random, shape, delay_s, limit_rad):
+    replies = [random_reply(random, 25, delay_s) for _ in range(20)]
+    bursts, errors = measure(random, Air(shape=shape), replies)
+    assert rms(errors) < limit_rad
+    assert 0.4 < rms(errors) / rms(bursts["phase_sd_rad"]) < 2
+    assert np.median(bursts["echo_delay_s"]) == pytest.approx(delay_s, abs=25e-9)
+    assert np.median(bursts["echo_amplitude"]) == pytest.approx(0.3, abs=0.07)
+    assert rms((bursts["time_ns"] - START_NS) % 10**6 - [reply.time_s * 1e9 for reply in replies]) < 25
+    assert not bursts["flags"].any()
+
+
+def test_twice_the_rate_resolves_a_shorter_echo(random):
+    replies = [random_reply(random, 25, 65e-9) for _ in range(15)]
+    assert rms(measure(random, Air(20e6), replies)[1]) < 0.025
+
+
+def test_two_echoes_are_both_taken_out(random):
+    replies = [random_reply(random, 25, 250e-9) for _ in range(15)]
+    replies = [replace(reply, echoes=[*reply.echoes, (1.1e-6, 0.15j, -0.15)]) for reply in replies]
+    assert rms(measure(random, Air(), replies)[1]) < 0.015
+
+
+def test_an_echo_that_both_channels_share_is_still_reported(random):
+    replies = [random_reply(random, 25, echoes=[(1.5e-6, 0.3j, 0.3j)]) for _ in range(5)]
+    bursts, errors = measure(random, Air(), replies)
+    assert bursts["echo_delay_s"] == pytest.approx(1.5e-6, abs=20e-9)
+    assert rms(errors) < 0.01
+
+
+def test_pulses_without_a_steady_carrier_fall_back_on_their_leading_edges(random):
+    replies = [random_reply(random, 30, 250e-9, coherent=False) for _ in range(20)]
+    bursts, errors = measure(random, Air(), replies)
+    assert rms(errors) < 0.05  # The whole burst is off by 0.2.
+    assert np.isnan(bursts["frequency_offset_hz"]).all()
