@@ -18,6 +18,7 @@ _TIMING_STEPS = 3
 _TIMING_BITS = 48
 _EMPTY_SHARE = 0.1  # A bit with less than this share of the mean power holds no pulse.
 _MOST_EMPTY_BITS = 6
+_MOST_EMPTY_SPARSE_BITS = 20  # With one sample a chip, a pulse can fall between the two looked at.
 _REFERENCE_BITS = 10  # on each side; short enough to follow a transponder whose phase wanders
 _FIRST_DATA_CHIP = 1 + PREAMBLE_CHIPS
 
@@ -68,7 +69,9 @@ def holds_bits(power: Floats, start: float, chip_samples: float, least: float, s
     level, empty = total / SHORT_BITS, 0
     for bit in range(SHORT_BITS):
         empty += spare[bit] < _EMPTY_SHARE * level
-    return bool(level > least and empty <= _MOST_EMPTY_BITS)
+    return bool(
+        level > least and empty <= (_MOST_EMPTY_BITS if chip_samples >= 2 else _MOST_EMPTY_SPARSE_BITS)
+    )
 
 
 @routine

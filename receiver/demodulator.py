@@ -1,6 +1,5 @@
 """Blocks of samples in, bursts out. Finds each burst once, however the samples are cut into blocks."""
 
-import gc
 import math
 
 import numpy as np
@@ -11,6 +10,7 @@ from receiver.health import Health
 from receiver.kernel import Channels
 from receiver.mode_s import CHIP_RATE_HZ
 from receiver.source import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Block
+from receiver.warm_up import STAGES, compile_elsewhere
 
 _STRETCH_SAMPLES = 2**15  # With its power and marks, a stretch stays in a core's own cache.
 _CHIPS_A_BURST = 16  # No traffic packs frames closer than this, so it bounds those in a stretch.
@@ -72,16 +72,18 @@ class Demodulator:
 
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that the first samples do not wait for it."""
-        spare = Demodulator(self._chip_samples * CHIP_RATE_HZ, self._channels)
-        collecting = gc.isenabled()
-        gc.disable()  # The compiler makes millions of objects, and searching them takes a tenth of its time.
-        try:
-            spare.feed(Block(np.zeros((self._channels, 1, 2), np.int16), 0, 0))
-            spare.flush()
-            spare._measure((spare._seam[0], spare._seam[1]), spare._found[:0])
-        finally:
-            if collecting:
-                gc.enable()
+        rate_hz = self._chip_samples * CHIP_RATE_HZ
+        compile_elsewhere(rate_hz)
+        for stage in STAGES:
+            Demodulator(rate_hz, self._channels).rehearse(stage)
+
+    def rehearse(self, stage: str) -> None:
+        """Run the kernels of the `search` or the `measure` stage, on nothing."""
+        if stage == "search":
+            self.feed(Block(np.zeros((self._channels, 1, 2), np.int16), 0, 0))
+            self.flush()
+        else:
+            self._measure((self._seam[0], self._seam[1]), self._found[:0])
 
     def feed(self, block: Block) -> Bursts:
         """Return the bursts that this block completes, in order of time."""

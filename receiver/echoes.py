@@ -20,7 +20,8 @@ from receiver.paths import (
     STEP,
     VALUES,
     Fit,
-    linearise,
+    evaluate,
+    solve,
 )
 from receiver.pulse_shapes import REAL_SHAPES, SHAPES
 
@@ -38,6 +39,7 @@ _CLEAR_AMPLITUDE = 0.12
 _FIRST_GUESS_CHIPS, _SECOND_GUESS_CHIPS = 0.35, 0.55
 _SIGNIFICANT = 20.0  # the fall in cost, in variances, that a further path must promise
 _POOR_FIT = 3.0  # chi-square for each degree of freedom
+_SETTLED_APART = 200.0  # Paths far apart make a nearly linear problem, which that step finishes.
 _BETTER = 0.75  # A later attempt must cut the cost to this share.
 _CLOSE_INFLATION = 1.25  # Within a pulse's edge, the linearised deviation comes out low by about this.
 
@@ -127,32 +129,36 @@ def _path_power(state: Doubles, row: int, path: int) -> float:
 
 
 @routine
-def fit_paths(fit: Fit, taps: int, edge: float, noise: float, offset_hz: float) -> tuple[int, float]:
-    """Fit the response, given the variance of its noise. Leave the result in the row `BEST`.
+def fit_paths(fit: Fit, taps: int, edge: float, measured: float, offset_hz: float) -> tuple[int, float]:
+    """Fit the response, given its noise's `measured` variance. Leave the result in the row `BEST`.
 
     Return the number of paths, and the variance of the direct path's phase difference.
     """
     state, power = fit.state, _path_power(fit.state, START, 0)
     energy, freedom = taps * fit.bands[0, 0] ** 2, 4 * TAIL_CHIPS * taps
-    noise += power * _MODEL_ERROR**2 * energy / taps / 2
+    noise = measured + power * _MODEL_ERROR**2 * energy / taps / 2
     _begin(state, taps, edge, noise, offset_hz, power)
     paths, steps, reach, last, may_restart = 1, _MOST_STEPS, 1.0, math.inf, True
-    best_cost, best_paths, best_variance = math.inf, 0, math.inf
+    cost, close, best_cost, best_paths, best_variance = 0.0, True, math.inf, 0, math.inf
     while True:
-        cost, fall, variance = linearise(fit, taps, paths)
+        evaluate(fit, taps, paths)
         if paths > 1:
+            cost, fall, variance = solve(fit, paths)
             reach, last, steps = reach / 2 if cost > last else reach, cost, steps + 1
             _step(state, taps, paths, reach)
-            if fall < _SETTLED * noise:
+            close = state[VALUES, _SECOND_PATH] - state[VALUES, FIRST_PATH] < taps
+            if fall < (_SETTLED if close else _SETTLED_APART) * noise:
                 cost -= fall
             elif steps < _MOST_STEPS:
                 continue
             if cost < _BETTER * best_cost:
-                best_cost, best_paths, best_variance = cost, paths, variance * max(noise, cost / freedom)
+                misfit = max(noise, cost / freedom)
+                # A wrong shape is wrong in both channels. Only beside a close echo does it move the phase.
+                best_variance = variance * (misfit if close else measured**0.75 * misfit**0.25)
+                best_cost, best_paths = cost, paths
                 _copy(state, VALUES, BEST)
         at, peaked, explained = _leftover(fit, taps, paths)
         wanted = explained > _SIGNIFICANT * max(noise, cost / freedom)
-        close = state[VALUES, _SECOND_PATH] - state[VALUES, FIRST_PATH] < taps
         if paths == 1 and not (peaked and explained > _CLEAR_AMPLITUDE**2 * 2 * power * energy):
             _add_path(fit, paths, edge + _FIRST_GUESS_CHIPS * taps, at, 0.0)
         elif paths == 2 and may_restart and close and (wanted or cost > _POOR_FIT * noise * freedom):

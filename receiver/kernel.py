@@ -1,6 +1,7 @@
 """How the receiver's inner loops are compiled, and the array types that they take."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -33,9 +34,12 @@ _OPTIONS = {
 }
 
 
+_COMPILED_SOURCE = rb"@kernel|@routine|llvmlite|CHIP_RATE_HZ =|BURST =|SHAPES ="  # and its constants
+
+
 def _stamp() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    kernels = (source for source in sources if b"receiver.kernel" in source or b"CHIP_RATE_HZ =" in source)
+    kernels = (source for source in sources if re.search(_COMPILED_SOURCE, source))
     return hashlib.sha256(b"".join(kernels)).hexdigest()[:8]
 
 
@@ -60,3 +64,12 @@ def routine(function: Function) -> Function:
     """Let kernels call a function. From Python it runs as written, so it needs no costly wrapper."""
     function.__qualname__ += f"_{_STAMP}"
     return cast(Function, cast(Any, register_jitable)(**_OPTIONS)(function))
+
+
+def awaits_compiling(function: Callable[..., Any]) -> bool:
+    """Return whether a kernel is neither in memory nor on disk, though there is a folder to keep it in."""
+    compiled = cast(Any, function)
+    folder = compiled.stats.cache_path
+    return not (
+        compiled.signatures or folder is None or any(Path(folder).glob(f"*{compiled.__qualname__}*.nbi"))
+    )

@@ -34,7 +34,7 @@ class _LanesType(types.Type):
 
 class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        cast(Any, super()).__init__(manager, kind, _VECTOR)
 
 
 _LANES = cast(Any, _LanesType)("Lanes")

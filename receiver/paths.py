@@ -89,7 +89,7 @@ def _whiten(plain: Floats, bands: Floats, taps: int, first_row: int, basis: Floa
     for at in range(0, basis.shape[1], WIDTH):
         for row in range(_BASIS_ROWS):
             value = spread(0.0)
-            for ahead in range(TAIL_CHIPS):
+            for ahead in range(TAIL_CHIPS - at // taps):
                 value += load(bands, ahead, at) * load(plain, row, at + ahead * taps)
             store(basis, first_row + row, at, value)
 
@@ -125,19 +125,21 @@ def _differentiate(basis: Floats, response: Floats, values: Doubles, paths: int,
 
 @routine
 def _multiply(jacobian: Floats, size: int, normal: Floats) -> None:
-    """Fill the upper triangle of the normal matrix, four products at a time."""
-    length = 4 * jacobian.shape[1]
-    for row in range(size):
+    """Fill the upper triangle of the normal matrix, in blocks that share their loads.
+
+    An unknown's four rows lie end to end, so they are read as one.
+    """
+    for row in range(0, size, 2):
         for column in range(row - row % 4, size, 4):
-            a = b = c = d = spread(0.0)
-            for at in range(0, length, WIDTH):
-                value = load(jacobian, 4 * row, at)
-                a += value * load(jacobian, 4 * column, at)
-                b += value * load(jacobian, 4 * column + 4, at)
-                c += value * load(jacobian, 4 * column + 8, at)
-                d += value * load(jacobian, 4 * column + 12, at)
-            normal[row, column], normal[row, column + 1] = total(a), total(b)
-            normal[row, column + 2], normal[row, column + 3] = total(c), total(d)
+            a = b = c = d = e = f = g = h = spread(0.0)
+            for at in range(0, 4 * jacobian.shape[1], WIDTH):
+                upper, lower = load(jacobian, 4 * row, at), load(jacobian, 4 * row + 4, at)
+                one, two = load(jacobian, 4 * column, at), load(jacobian, 4 * column + 4, at)
+                three, four = load(jacobian, 4 * column + 8, at), load(jacobian, 4 * column + 12, at)
+                a, b, c, d = a + upper * one, b + upper * two, c + upper * three, d + upper * four
+                e, f, g, h = e + lower * one, f + lower * two, g + lower * three, h + lower * four
+            for index, value in enumerate((a, b, c, d, e, f, g, h)):
+                normal[row + (index >> 2), column + (index & 3)] = total(value)
 
 
 @routine
@@ -163,17 +165,23 @@ def _eliminate(normal: Floats, count: int, step: Doubles) -> tuple[float, float]
 
 
 @routine
-def linearise(fit: Fit, taps: int, paths: int) -> tuple[float, float, float]:
-    """Find the Gauss-Newton step from the present values.
-
-    Return the cost here, the fall that the step promises, and the variance of the direct path's phase
-    difference. All three are for noise of unit variance, and scale with it.
-    """
-    values, normal, count = fit.state[VALUES], fit.normal, FIRST_PATH + PATH_UNKNOWNS * paths
+def evaluate(fit: Fit, taps: int, paths: int) -> None:
+    """Find the residual and the derivatives at the present values."""
+    values = fit.state[VALUES]
     for path in range(paths):
         _place_pulse(fit.table, values, values[FIRST_PATH + PATH_UNKNOWNS * path], taps, fit.plain)
         _whiten(fit.plain, fit.bands, taps, path * _BASIS_ROWS, fit.basis)
     _differentiate(fit.basis, fit.response, values, paths, fit.jacobian)
+
+
+@routine
+def solve(fit: Fit, paths: int) -> tuple[float, float, float]:
+    """Find the Gauss-Newton step from the values last evaluated.
+
+    Return the cost there, the fall that the step promises, and the variance of the direct path's phase
+    difference for noise of unit variance.
+    """
+    values, normal, count = fit.state[VALUES], fit.normal, FIRST_PATH + PATH_UNKNOWNS * paths
     _multiply(fit.jacobian, count + 1, normal)
     cost = normal[count, count]
     for index in range(count):

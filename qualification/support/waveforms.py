@@ -162,3 +162,23 @@ def phase_errors(replies: Sequence[Reply], bursts: np.ndarray) -> np.ndarray:
     """Return each burst's phase less that of the reply with the same frame."""
     truth = {reply.frame: reply.phase_rad for reply in replies}
     return np.angle(np.exp(1j * (bursts["phase_rad"] - [truth[frame] for frame in frames_of(bursts)])))
+
+
+def interference(random: np.random.Generator, length: int, rate_hz: float, amplitude: float) -> np.ndarray:
+    """Return what else is on the air: Mode A/C replies, DME's pulse pairs and a radar's own pulses.
+
+    Each comes about once in 300 µs, far more often than in life. The radar is 100 times the rest.
+    """
+    times_us = np.arange(round(40e-6 * rate_hz)) * 1e6 / rate_hz
+    total = np.zeros((2, length + len(times_us)), complex)
+    for kind in random.integers(3, size=round(length / rate_hz / 100e-6)):
+        if kind == 0:
+            slots = 1 + 1.45 * np.flatnonzero(np.r_[1, random.random(13) < 0.5, 1])
+            envelope = (np.abs(times_us[:, None] - slots) < 0.225).sum(axis=1)
+        elif kind == 1:
+            envelope = sum(0.5 ** ((times_us - centre) / 1.75) ** 2 for centre in (8, 20))
+        else:
+            envelope = 100.0 * (times_us < 2)
+        phases = 2 * np.pi * (random.random((2, 1)) + random.uniform(-1, 1) * times_us)
+        total[:, random.integers(length) :][:, : len(times_us)] += amplitude * envelope * np.exp(1j * phases)
+    return total[:, :length]

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
+from qualification.support.captures import squitters_beside_peers
 from qualification.support.waveforms import (
     START_NS,
     Air,
     Reply,
     digitise,
     frames_of,
+    interference,
     phase_errors,
     random_reply,
     receive,
@@ -157,3 +159,38 @@ def test_a_dead_channel_gives_frames_without_a_phase(random, noise_remains):
     assert len(bursts) == 30
     assert np.isnan(bursts["phase_rad"]).all()
     assert "dead_channel" in demodulator.conditions
+
+
+@pytest.mark.parametrize("rate_hz", [2.4e6, 10e6])
+def test_other_pulses_neither_become_frames_nor_blind_the_receiver(random, rate_hz):
+    air = Air(rate_hz, "mean")
+    replies = [random_reply(random, 18, offset_hz=0, frame=squitter(random, ADDRESS)) for _ in range(30)]
+    pieces = [(interference(random, 10 * air.length, rate_hz, 100), air.draw(reply)) for reply in replies]
+    samples = digitise(np.hstack([piece for pair in pieces for piece in pair]), random)
+    assert frames_of(receive([samples], rate_hz)) == [reply.frame for reply in replies]
+
+
+def test_a_long_reply_is_read_without_its_first_two_pulses(random):
+    reply = random_reply(random, 20)
+    clean = AIR.draw(reply)
+    clean[:, :230] = 0
+    (burst,) = receive([digitise(clean, random)])
+    assert frames_of([burst]) == [reply.frame]
+    assert burst["time_ns"] - START_NS == pytest.approx(reply.time_s * 1e9, abs=30)
+
+
+def test_a_doubtful_parity_bit_does_not_hand_a_reply_to_a_neighbouring_address(random):
+    meant, wrong = (with_parity(b"\x20\x00\x12\x34", address) for address in (ADDRESS, ADDRESS ^ 4))
+    blurred = AIR.draw(Reply(meant, amplitude=9.5), Reply(wrong, amplitude=10.5))
+    known = [AIR.draw(Reply(squitter(random, address), amplitude=20)) for address in (ADDRESS, ADDRESS ^ 4)]
+    assert list(receive([digitise(clean, random) for clean in (*known, blurred)])["length"]) == [14, 14]
+
+
+@pytest.mark.parametrize(
+    ("name", "datatype", "rate_hz", "most_missed"),
+    [("modes1.cu8", "cu8", 2e6, 3), ("rs-106243.ci16", "ci16_le", 2.4e6, 0)],
+)
+def test_real_recordings_give_as_many_frames_as_the_c_decoders(data, name, datatype, rate_hz, most_missed):
+    ours, theirs = squitters_beside_peers(data / "iq" / name, datatype, rate_hz)
+    assert len(ours) >= len(theirs)
+    assert len(theirs - ours) <= most_missed
