@@ -6,6 +6,7 @@ import shutil
 import socket
 import time
 from collections.abc import Callable
+from functools import partial
 
 import aiomqtt
 
@@ -16,6 +17,7 @@ from skybend.service.access import Access
 from skybend.service.broker import LOOPBACK, free_port
 from skybend.service.link import topic_of
 from skybend.settings import Settings
+from skybend.settings.hub import HubSettings
 from skybend.settings.service import MQTT_PORT
 from skybend.sources import check_source
 from skybend.store import StoreDamagedError
@@ -26,7 +28,7 @@ _LEAST_FREE_MB = 10.0
 _ECHO_TIMEOUT_S = 3.0
 
 
-def check_store(settings: Settings) -> str:
+def check_store(settings: Settings | HubSettings) -> str:
     directory = settings.store.directory
     require_writable(directory)
     try:
@@ -41,7 +43,7 @@ def check_store(settings: Settings) -> str:
     )
 
 
-def check_broker(settings: Settings) -> str:
+def check_broker(settings: Settings | HubSettings) -> str:
     if settings.mqtt is not None and not settings.mqtt.embedded:
         return asyncio.run(_echo_from_broker(Access(settings.mqtt), settings.station.id))
     port = settings.mqtt.broker_port if settings.mqtt else MQTT_PORT
@@ -111,13 +113,13 @@ def check_air(settings: Settings) -> str:
     return "fixed surface values; a station that runs for long needs [surface] topic or file"
 
 
-def _is_running(settings: Settings) -> bool:
+def _is_running(settings: Settings | HubSettings) -> bool:
     return os.access(settings.store.directory, os.R_OK) and is_owned(settings.store.directory)
 
 
-CHECKS: dict[str, Callable[[Settings], str]] = {
-    "store": check_store,
-    "broker": check_broker,
-    "receiver": check_receiver,
-    "air": check_air,
-}
+def checks_of(settings: Settings | HubSettings) -> dict[str, Callable[[], str]]:
+    """Return the checks of a station or a hub, by name."""
+    checks = {"store": partial(check_store, settings), "broker": partial(check_broker, settings)}
+    if isinstance(settings, Settings):
+        checks |= {"receiver": partial(check_receiver, settings), "air": partial(check_air, settings)}
+    return dict(checks)
