@@ -15,8 +15,9 @@ from retrieval.network.sampling import sample, weighted_sums
 LEVELS_M = np.array([0, 400, 700, 1100, 1500, 2100, 3000, 4500, 7000, 10_000, 14_000.0])
 LATTICE = Lattice(LEVELS_M, np.linspace(51, 56, 9), np.linspace(-4, 3, 8))
 STATION = np.array([52.4, -2.6, 575.0])
+# The last ray dips below the station. It must not turn right on a level, where no derivative exists.
 AIRCRAFT = np.array(
-    [[53.5, -0.9, 5300], [54.6, 0.8, 11_000], [52.8, -1.7, 950], [52.7, -2.2, 9000], [53.2, -1.2, 1250]]
+    [[53.5, -0.9, 5300], [54.6, 0.8, 11_000], [52.8, -1.7, 950], [52.7, -2.2, 9000], [53.2, -1.2, 1300]]
 )
 PATHS = paths_between(np.tile(STATION, (len(AIRCRAFT), 1)), AIRCRAFT, LATTICE.locate)
 PROFILE = 325 * np.exp(-LEVELS_M / 7500) + 12 * np.exp(-(((LEVELS_M - 1500) / 500) ** 2))
