@@ -8,6 +8,8 @@ demo: $(VENV)/.product
 	$(BIN)/skybend demo
 
 test: lint
+	@# Compile the receiver once, or each test process would do it for itself.
+	$(BIN)/python -c "from receiver.demodulator import Demodulator; Demodulator(10e6, 2).warm_up()"
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.tools

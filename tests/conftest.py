@@ -62,6 +62,7 @@ def cli():
             )
         finally:
             logging.getLogger().handlers.clear()  # They point at the runner's closed stream.
+            logging.getLogger().setLevel(logging.WARNING)
 
     return run
 

@@ -33,7 +33,7 @@ def _keep_in_touch(supervisor: Channel, context: Context) -> None:
     except (EOFError, OSError):
         context.stopping.set()
         time.sleep(_ORPHAN_GRACE_S)
-        os._exit(EXIT_STOPPED)
+        os.killpg(os.getpid(), signal.SIGKILL)  # This process leads a group, with any helper that it started.
 
 
 def _work(name: str, supervisor: Channel, context: Context) -> int:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -110,7 +111,7 @@ class Child:
         deadline = time.monotonic() + _STOP_PATIENCE_S
         while self.pid is not None:
             if time.monotonic() > deadline:
-                self._process.kill()
+                os.killpg(self.pid, signal.SIGKILL)  # with any helper that it started
             await asyncio.sleep(0.02)
             with suppress(RunError, ValueError):  # Its last words no longer matter.
                 self.exit_code()

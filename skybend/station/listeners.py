@@ -41,6 +41,7 @@ class _OwnReceiver:
         self._demodulator = Demodulator(self._source.rate_hz, self._source.channels)
 
     def heard(self) -> Heard:
+        self._demodulator.warm_up()  # Compiling while the radio streams would overflow it.
         end_s = None
         with closing(self._source.blocks()) as blocks:
             for block in blocks:
