@@ -17,7 +17,7 @@ from receiver.mode_s import LONG_CHIPS, PREAMBLE_CHIPS, PREAMBLE_PULSES
 TAIL_CHIPS = 8
 MOST_CHIPS = LONG_CHIPS + TAIL_CHIPS
 _COARSE_LAG_CHIPS = 0.4  # inside one pulse, and unambiguous to 2.5 MHz
-_FINE_LAGS_CHIPS = (2, 14, 72)  # Each is short enough for the one before to count its whole turns.
+_FINE_LAGS_CHIPS = (2, 6, 18, 72)  # Each counts the next one's whole turns, even through a strong echo.
 
 
 @routine

@@ -22,7 +22,7 @@ LEAST_ECHO_TAPS = 4
 _CLIPPED, _OVERLAPPED = int(BurstFlag.CLIPPED), int(BurstFlag.OVERLAPPED)
 _LEAST_CLIPPED_SAMPLES = 4
 _MOST_PHASE_SD_RAD = 0.25  # Past this, one channel has not heard the burst.
-_LEAST_COHERENCE = 0.8  # share of the pulses' amplitude that adds up in phase
+_MOST_UNEXPLAINED = 0.5  # of the pulses' power; with a new phase in each pulse it is nearly all
 _OVERLAP_NOISES = 4.5
 _OVERLAP_SHARES = (0.15, 0.02)  # of the pulses' power: with under two samples a chip, and with more
 _ECHO_DEVIATIONS, _SUSPECT_DEVIATIONS = 5.0, 2.5  # of the unshared power, above what noise gives
@@ -94,17 +94,15 @@ def _bring_to_rest(work: Workspace, frame: Any, count: int, start: float, chip_s
 
 
 @routine
-def _strength(work: Workspace, channel: int, chip_samples: float, count: int) -> tuple[float, float]:
-    """Return a channel's pulse power in a chip, and how much of its amplitude is coherent."""
+def _strength(work: Workspace, channel: int, taps: int, count: int) -> tuple[float, float]:
+    """Return a channel's power for each pulse, and the part of it that a steady carrier cannot explain."""
     pulses = work.factors[response.ROOT, 0, 0] ** 2
-    power = carrier.product(work.pulses, channel, channel, 0, count).real / pulses - carrier.taps_in(
-        chip_samples
-    )
+    power = carrier.product(work.pulses, channel, channel, 0, count).real / pulses - taps
+    left = carrier.product(work.residual, channel, channel, 0, count - TAIL_CHIPS).real - taps * count
     i, q = work.taps[2 * channel], work.taps[2 * channel + 1]
-    coherent = (i[1] + (i[0] + i[2]) / 4) ** 2 + (q[1] + (q[0] + q[2]) / 4) ** 2
     # A filter spills part of each pulse into the chips beside it, but keeps its area.
     area = (i[0] + i[1] + i[2]) ** 2 + (q[0] + q[1] + q[2]) ** 2
-    return max(power, area, 1e-3), math.sqrt(coherent / max(power, 1e-3))
+    return max(power, area, 1e-3), left / pulses
 
 
 @routine
@@ -146,18 +144,18 @@ def _grade(
 ) -> bool:
     """Fill in the strength and the flags. Return whether the carrier is steady through the burst."""
     count, taps = PREAMBLE_CHIPS + 16 * int(burst["length"]) + TAIL_CHIPS, carrier.taps_in(chip_samples)
-    snr = coherence = pulse_power = 0.0
+    snr = unexplained = pulse_power = 0.0
     for channel in range(channels):
-        power, coherent = _strength(work, channel, chip_samples, count)
+        power, left = _strength(work, channel, taps, count)
         snr += power / taps**2 * floor[channel, CHIP_NOISE] / floor[channel, SAMPLE_NOISE]
-        pulse_power, coherence = pulse_power + power, coherence + coherent * power
+        pulse_power, unexplained = pulse_power + power, unexplained + left
         if _is_clipped(words[channel][first : first + int((count - TAIL_CHIPS + 1) * chip_samples)]):
             burst["flags"] |= _CLIPPED
     burst["snr_db"] = 10 * math.log10(snr / channels)
     limit = _OVERLAP_NOISES * channels * taps + _OVERLAP_SHARES[int(taps > 1)] * pulse_power
     if _is_overlapped(work.residual, work.train, count, limit):
         burst["flags"] |= _OVERLAPPED
-    return coherence > _LEAST_COHERENCE * pulse_power
+    return unexplained < _MOST_UNEXPLAINED * pulse_power
 
 
 @kernel
@@ -192,5 +190,5 @@ def measure_bursts(
             edges[index] = first + edge
         elif taps >= LEAST_ECHO_TAPS:
             early = phase.leading_edges(work.window, work.train, count, start, chip_samples, work.pulses)
-            best = early if phase.edges_disagree(early, best) else best
+            best = phase.edges_or_whole(early, best)
         burst["phase_rad"], burst["phase_sd_rad"] = best

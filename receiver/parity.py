@@ -12,6 +12,7 @@ REFUSED = -1
 DOUBTFUL = 0.3
 """A bit with a smaller soft value than this may well be wrong."""
 MEMORY_S = 60
+_MOST_DOUBT = 0.13  # Noise has twice this share of doubtful bits, and stray pulses far more.
 _FORMAT_BITS = 5
 _ALL_CALL, _SQUITTER, _OTHER_SQUITTER = 11, 17, 18
 _ADDRESS_PARITY = sum(1 << number for number in (0, 4, 5, 16, 20, 21))
@@ -66,6 +67,15 @@ def frame_bits(soft: Floats) -> int:
 
 
 @routine
+def doubtful_share(soft: Floats) -> float:
+    """Return the share of the frame's bits that may well be wrong."""
+    count, length = 0, frame_bits(soft)
+    for bit in range(length):
+        count += abs(soft[bit]) < DOUBTFUL
+    return count / length
+
+
+@routine
 def _field(soft: Floats) -> int:
     value = 0
     for index in range(len(soft)):
@@ -96,7 +106,8 @@ def sender(soft: Floats, heard: Integers, now_s: int) -> int:
         return REFUSED
     syndrome = _syndrome(soft)
     if _ADDRESS_PARITY >> number & 1:
-        if not _is_heard(heard, syndrome, now_s):
+        # With hundreds of aircraft known, random bits match one too often for the match to be enough.
+        if not _is_heard(heard, syndrome, now_s) or doubtful_share(soft) > _MOST_DOUBT:
             return REFUSED
         # One wrong parity bit would hand the reply to an aircraft with a neighbouring address.
         for bit in range(PARITY_BITS):

@@ -11,6 +11,7 @@ from receiver.lanes import WIDTH, load, spread, total
 
 _LEAST_SD_RAD = 2e-4
 _EDGE_DEVIATIONS = 3.5
+_EDGE_LEAK = 0.3  # An earlier pulse's echo still reaches an edge, by about this share of its whole effect.
 _LEAST_TAIL_AMPLITUDE = 0.1  # A filter's ringing stays below this.
 _TAIL_VARIANCES = 30.0
 
@@ -58,9 +59,12 @@ def difference(one: float, other: float) -> float:
 
 
 @routine
-def edges_disagree(edges: Estimate, whole: Estimate) -> bool:
-    """Return whether the leading edges differ from the whole burst by more than their noise."""
-    return abs(difference(edges[0], whole[0])) > _EDGE_DEVIATIONS * edges[1]
+def edges_or_whole(edges: Estimate, whole: Estimate) -> Estimate:
+    """Return the leading edges' phase if it differs from the whole burst's by more than its noise."""
+    change = abs(difference(edges[0], whole[0]))
+    if change < _EDGE_DEVIATIONS * edges[1]:
+        return whole
+    return edges[0], math.hypot(edges[1], _EDGE_LEAK * change)
 
 
 @routine

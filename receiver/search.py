@@ -10,7 +10,7 @@ from receiver.detect import TAIL
 from receiver.kernel import Bytes, Channels, Doubles, Floats, Integers, kernel, routine
 from receiver.lanes import new_rows
 from receiver.mode_s import LONG_BITS, PREAMBLE_CHIPS
-from receiver.parity import DOUBTFUL, REFUSED
+from receiver.parity import REFUSED
 
 BEFORE_CHIPS = 6
 """The room needed before a preamble, and after its window, for the timing to move."""
@@ -70,14 +70,6 @@ def _strongest(power: Floats, offsets: Integers, first: int, count: int) -> tupl
         if strength > most:
             best, most = index, strength
     return best, most
-
-
-@routine
-def _doubtful_share(soft: Floats) -> float:
-    count, length = 0, parity.frame_bits(soft)
-    for bit in range(length):
-        count += abs(soft[bit]) < DOUBTFUL
-    return count / length
 
 
 @routine
@@ -166,7 +158,7 @@ def find_frames(
         progress[PREAMBLES] += 1
         start = bits.best_start(power, float(peak), chip_samples)
         bits.read_by_power(power, start, chip_samples, soft)
-        edge, doubt = start + (taps - 1 - chip_samples) / 2, _doubtful_share(soft)
+        edge, doubt = start + (taps - 1 - chip_samples) / 2, parity.doubtful_share(soft)
         address, flags, clear = parity.sender(soft, heard, now_s), 0, doubt == 0
         if address == REFUSED and taps == 1:
             address, edge = _retry_as_sequence(power, edge, chip_samples, channels, work, heard, now_s)

@@ -64,6 +64,12 @@ def read_description(path: Path) -> Description:
         raise RecordingError(f"{path}: {error}") from None
 
 
+def _number_from(text: str) -> float:
+    """Some writers give every number a decimal point, even a sample's index."""
+    number = float(text)
+    return int(number) if number.is_integer() else number
+
+
 def _parse(content: bytes) -> Any:
     def compact(entry: dict[str, Any]) -> object:
         # As dictionaries, half a million captures would take hundreds of megabytes.
@@ -76,7 +82,7 @@ def _parse(content: bytes) -> Any:
 
     try:
         text = content.decode(json.detect_encoding(content), errors="replace")
-        return json.loads(text, object_hook=compact)
+        return json.loads(text, object_hook=compact, parse_float=_number_from)
     except json.JSONDecodeError as error:
         raise ValueError(f"line {error.lineno}: not SigMF metadata, or cut off: {error.msg}") from None
     except RecursionError:

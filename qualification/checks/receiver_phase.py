@@ -77,6 +77,7 @@ def _plot(report: Report, fast: list[Trial], by_delay: dict[int, list[Trial]]) -
         [TARGET_DELAY_NS, np.nan, LATE_DELAY_NS, 2000], [0.03, np.nan, 0.02, 0.02], "kv--", label="targets"
     )
     axes.set(xlabel="Delay of an echo of amplitude 0.3 (ns)", ylabel="RMS phase error (rad), simulated")
+    axes.set_xticks(ticks := (30, 60, 125, 250, 500, 1000, 2000), map(str, ticks))
     axes.legend(loc="lower left", fontsize="small")
     report.figure(figure, "receiver-phase-error", "Phase error against echo delay")
 

@@ -81,6 +81,10 @@ def run(report: Report) -> None:
     )
     report.target("Long frames read at 3 dB (%)", weak, at_least=90)
     report.target("Long frames read at 10 dB (%)", fair, at_least=99)
+    report.text(
+        "Noise and other pulses are sums of random stretches of a simulated pool, while 300 aircraft are "
+        "known, so that address parity and repair have their chance to go wrong."
+    )
     noise = digitise(np.zeros((2, _POOL_SAMPLES), np.complex64), random, 28)
     report.target(
         f"False frames in {NOISE_MINUTES} minutes of noise",
@@ -101,7 +105,7 @@ def run(report: Report) -> None:
         ylabel="Long frames read (%), simulated",
         xticks=LEVELS_DB[::2],
     )
-    axes.legend(loc="lower right", fontsize="small")
+    axes.legend(loc=(0.42, 0.3), fontsize="small")
     report.figure(figure, "receiver-read-rate", "Read rate against noise")
 
     report.text("Real recordings, beside the distinct DF17 frames that three C decoders found together.")

@@ -103,9 +103,12 @@ def run(report: Report) -> None:
     report.table(("Decoder", "Frames read", "Million samples a CPU second", "Times real time"), rows)
     ours, with_echoes, peer = rows
     report.target(f"Samples a CPU second, over {PEER}'s", ours[2] / peer[2], at_least=2)
+    report.text(f"With an echo to fit on every reply, that ratio is {with_echoes[2] / peer[2]:.2f}.")
     report.target("Times real time on one core", ours[3], at_least=10)
     report.target("The same with an echo fit on every reply", with_echoes[3], at_least=3)
     short_mb, long_mb = (_peak_memory_mb(echoing, duration_s) for duration_s in (1, 20))
     report.target("Peak memory of acquisition (MB)", long_mb, at_most=300)
-    report.target("The same on a first start, which compiles (MB)", first_mb, at_most=300)
+    report.target(
+        "The same after a first start, which compiles in two other processes (MB)", first_mb, at_most=300
+    )
     report.target("Growth from 1 s to 20 s of samples (MB)", long_mb - short_mb, at_most=5)

@@ -194,3 +194,11 @@ def test_real_recordings_give_as_many_frames_as_the_c_decoders(data, name, datat
     ours, theirs = squitters_beside_peers(data / "iq" / name, datatype, rate_hz)
     assert len(ours) >= len(theirs)
     assert len(theirs - ours) <= most_missed
+
+
+def test_bits_that_match_a_known_address_by_chance_are_no_reply(random):
+    roll_call = with_parity(b"\x20\x00\x12\x34", ADDRESS)
+    rival = with_parity(b"\x27\xff\xed\xcb")
+    muddle = AIR.draw(Reply(roll_call, amplitude=30), Reply(rival, amplitude=26))
+    known = AIR.draw(Reply(squitter(random, ADDRESS), amplitude=20))
+    assert list(receive([digitise(clean, random) for clean in (known, muddle)])["length"]) == [14]

@@ -1,5 +1,8 @@
 """Each kernel beside plain NumPy. The measuring kernel is checked by what it leaves in its workspace."""
 
+import re
+
+import numba
 import numpy as np
 import pytest
 
@@ -143,3 +146,23 @@ def test_the_echo_fit_against_finite_differences(measured):
         jacobian @ jacobian.T + np.diag(weights), jacobian @ ours[count] - weights * values
     )
     np.testing.assert_allclose(step, expected, atol=0.02)
+
+
+def test_the_scan_compiles_to_vector_instructions():
+    words, power = np.zeros(9, np.int32), np.zeros(99, np.float32)
+    calls = [
+        (
+            detect.chip_power,
+            ((words, words), 2, (0,) * 5, floor.new_floor(), power),
+            r"add (\w+ )*<.* x i32>",
+        ),
+        (
+            detect.mark_preambles,
+            (power, detect.preamble_offsets(1), 9.0, np.zeros(9, "u1")),
+            r"fcmp .*<.* x float>",
+        ),
+    ]
+    for cached, arguments, instruction in calls:
+        fresh = numba.jit(**cached.targetoptions)(cached.py_func)  # Cached code cannot be inspected.
+        fresh(*arguments)
+        assert re.search(instruction, fresh.inspect_llvm(fresh.signatures[0]))

@@ -61,3 +61,12 @@ def test_pulses_without_a_steady_carrier_fall_back_on_their_leading_edges(random
     bursts, errors = measure(random, Air(), replies)
     assert rms(errors) < 0.05  # The whole burst is off by 0.2.
     assert np.isnan(bursts["frequency_offset_hz"]).all()
+
+
+@pytest.mark.parametrize("delay_s", [0.5e-6, 1e-6])
+def test_a_strong_echo_on_the_next_pulse_does_not_upset_the_frequency(random, delay_s):
+    gains = 0.55 * np.exp(2j * np.pi * random.random(30))
+    replies = [random_reply(random, 25, echoes=[(delay_s, gain, gain * (0.96 + 0.28j))]) for gain in gains]
+    bursts, errors = measure(random, Air(), replies)
+    assert bursts["frequency_offset_hz"] == pytest.approx([reply.offset_hz for reply in replies], abs=1000)
+    assert rms(errors) < 0.01
