@@ -9,6 +9,7 @@ from retrieval import air, earth
 from retrieval.arrays import Array
 from retrieval.bending.geometry import Site
 from retrieval.bending.levels import INTEGRAL_M, LEVELS, RISE_M, STATION
+from retrieval.climate import usual_temperature_k
 
 _YEAR_S = 365.2425 * 86_400
 _SEASON_DAYS = (15, 106, 197, 288)
@@ -22,30 +23,33 @@ class Shape:
     """The constants of the physical background, from `python -m qualification.fit_background`."""
 
     # How the surface's departure from the climate's temperature carries upwards.
-    temperature_shallow_m: float = 1060.0
-    temperature_deep_share: float = 0.568
-    temperature_reversal_m: float = 15300.0
+    temperature_shallow_m: float = 853.0
+    temperature_deep_share: float = 0.616
+    temperature_reversal_m: float = 15100.0
+    # NRLMSISE-00 has few nodes in the troposphere, and is too cold between them.
+    temperature_warming_k: float = 2.74
+    temperature_warming_m: float = 6200.0
     # Vapour falls off from the surface value, and gives way to a usual relative humidity.
-    wet_scale_m: float = 4940.0
+    wet_scale_m: float = 4610.0
     moist_depth_m: float = 2320.0
-    free_humidity: float = 0.378
+    free_humidity: float = 0.38
     # The errors of temperature.
-    temperature_sd_k: float = 2.44
-    temperature_sd_growth: float = 4.57
-    temperature_length: float = 0.614
-    temperature_smooth_length: float = 0.404
-    temperature_stretch_m: float = 646.0  # Correlations reach further with height above this.
-    temperature_smooth_share: float = 0.971
+    temperature_sd_k: float = 2.5
+    temperature_sd_growth: float = 4.64
+    temperature_length: float = 0.599
+    temperature_smooth_length: float = 0.433
+    temperature_stretch_m: float = 611.0  # Correlations reach further with height above this.
+    temperature_smooth_share: float = 0.97
     # The errors of the wet part, as a share of a mean of itself and of its value at saturation.
-    wet_sd: float = 0.404
-    wet_sd_at_surface: float = 0.269
-    wet_sd_depth_m: float = 769.0
-    wet_sd_knee: float = 50.6  # Past this, warmth adds little to the error.
-    saturation_share: float = 0.925
-    wet_length: float = 1.67
-    wet_smooth_length: float = 0.0777
+    wet_sd: float = 0.424
+    wet_sd_at_surface: float = 0.262
+    wet_sd_depth_m: float = 1040.0
+    wet_sd_knee: float = 50.3  # Past this, warmth adds little to the error.
+    saturation_share: float = 0.934
+    wet_length: float = 1.79
+    wet_smooth_length: float = 0.0882
     wet_smooth_share: float = 0.258
-    wet_stretch_m: float = 3290.0
+    wet_stretch_m: float = 2850.0
 
 
 SHAPE = Shape()
@@ -87,16 +91,13 @@ def saturated_wet(temperature_k: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def _climate_on_day_k(site: Site, day: int) -> Array:
-    """Return the temperatures of NRLMSIS 2 (Emmert et al. 2021), as a mean over the day's hours."""
-    import pymsis  # Late: it takes a tenth of a second.
-
-    times = np.datetime64("2001-01-01T00") + np.timedelta64(day, "D") + np.arange(0, 24, 6).astype("m8[h]")
+    """Return the usual temperatures on a day of the year, as a mean over its hours."""
     altitude_m = site.height_m - site.geoid_m + RISE_M
-    # Solar indices mean nothing this low, but the library would download any that are left out.
-    flux, activity = np.full(len(times), 150.0), np.full((len(times), 7), 4.0)
-    place = site.longitude_deg, site.latitude_deg, np.maximum(altitude_m, 0) / 1000
-    output = pymsis.calculate(times, *place, flux, flux, activity)
-    temperature_k = output[..., pymsis.Variable.TEMPERATURE].reshape(len(times), LEVELS).mean(axis=0)
+    place = site.latitude_deg, site.longitude_deg
+    times_s = 86_400 * (day + np.arange(4) / 4)
+    temperature_k = np.mean(
+        [usual_temperature_k(*place, time_s, np.maximum(altitude_m, 0)) for time_s in times_s], axis=0
+    )
     return np.asarray(temperature_k - air.LAPSE_K_M * np.minimum(altitude_m, 0), float)
 
 
@@ -148,7 +149,9 @@ def physical_air(site: Site, climate_k: Array, surface: Surface, shape: Shape = 
     carried = (1 - shape.temperature_deep_share) * np.exp(
         -_ABOVE_M / shape.temperature_shallow_m
     ) + shape.temperature_deep_share * deep
-    temperature_k = climate_k + carried * (surface.temperature_k - climate_k[STATION])
+    height = _ABOVE_M / shape.temperature_warming_m
+    warming_k = shape.temperature_warming_k * height**2 * np.exp(1 - height**2)
+    temperature_k = climate_k + warming_k + carried * (surface.temperature_k - climate_k[STATION])
 
     wet = physical_wet(temperature_k, surface, shape)
     return hydrostatic_air(site, surface.pressure_hpa, temperature_k, wet)

@@ -1,36 +1,19 @@
 """The usual air at a latitude and season, up to 100 km."""
 
 import numpy as np
-import pymsis
 
 from retrieval import air, earth
+from retrieval.climate import usual_temperature_k
 from retrieval.column import Column
 
 _ALTITUDES_M = np.concatenate([np.arange(0.0, 20e3, 500.0), np.arange(20e3, 101e3, 2e3)])
-# NRLMSISE-00 rests on the same tables as the paper's CIRA-86. Its successor bars commercial use.
-_MSIS_VERSION = 0
-# A moderate Sun. It does not matter below 80 km, and giving it keeps pymsis from fetching the true one.
-_SOLAR_FLUX, _MAGNETIC_AP = 150.0, 4.0
 # MSIS is dry. This is a round global mean of relative humidity over water, against pressure in hPa.
 _RELATIVE_HUMIDITY = ((100.0, 120.0, 200.0, 300.0, 600.0, 1000.0), (1e-4, 1e-4, 0.1, 0.35, 0.45, 0.8))
 
 
 def climatology(latitude_deg: float, longitude_deg: float, time_s: float) -> Column:
     """Return MSIS's temperatures, over the standard sea-level pressure and with a typical humidity."""
-    temperature_k = (
-        pymsis.calculate(
-            np.datetime64(int(time_s), "s"),
-            longitude_deg,
-            latitude_deg,
-            _ALTITUDES_M / 1000,
-            _SOLAR_FLUX,
-            _SOLAR_FLUX,
-            [[_MAGNETIC_AP] * 7],
-            version=_MSIS_VERSION,
-        )[..., pymsis.Variable.TEMPERATURE]
-        .ravel()
-        .astype(float)
-    )
+    temperature_k = usual_temperature_k(latitude_deg, longitude_deg, time_s, _ALTITUDES_M)
     fall_per_m = earth.gravity_m_s2(latitude_deg, _ALTITUDES_M) / (air.DRY_GAS_J_KG_K * temperature_k)
     falls = np.diff(_ALTITUDES_M) * (fall_per_m[1:] + fall_per_m[:-1]) / 2
     pressure_hpa = air.SEA_LEVEL_HPA * np.exp(-np.append(0.0, np.cumsum(falls)))
