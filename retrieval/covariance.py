@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from retrieval.arrays import Array
@@ -37,16 +37,6 @@ class IndependentErrors:
 
     def inner(self, left: Matrix, right: Matrix) -> Array:
         return dense(left.T @ self.weigh(right))
-
-
-class FullErrors:
-    """Errors with any covariance, for problems of up to a few thousand observations."""
-
-    def __init__(self, covariance: Array) -> None:
-        self._factor = linalg.cho_factor(covariance, lower=True)
-
-    def inner(self, left: Matrix, right: Matrix) -> Array:
-        return dense(left.T @ linalg.cho_solve(self._factor, dense(right)))
 
 
 class SharedErrors:

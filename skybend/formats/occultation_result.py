@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from retrieval import air
-from retrieval.column import Column
+from retrieval.column import Column, column_from_air
 from skybend.errors import InputError
 from skybend.formats import netcdf
 from skybend.formats.text import text_from_bytes
@@ -106,14 +106,11 @@ def _column(profile: Mapping[str, Any], name: str) -> Column:
     if len(altitude_m) < 2 or np.any(np.diff(altitude_m) <= 0):
         raise InputError(f"{name}: altitude_m needs two or more rising levels")
     vapour_hpa = air.vapour_from_specific_humidity(humidity_g_kg / 1000, pressure_hpa)
-    return Column(
-        height_m=altitude_m,
-        refractivity=air.refractivity_from_air(pressure_hpa, temperature_k, vapour_hpa),
-        above_sea_level=True,
-        dry_refractivity=air.dry_refractivity(pressure_hpa, temperature_k),
-        pressure_hpa=pressure_hpa,
-        temperature_k=temperature_k,
-        vapour_hpa=vapour_hpa,
+    return column_from_air(
+        altitude_m,
+        pressure_hpa,
+        temperature_k,
+        vapour_hpa,
         time_s=float(profile["time"]),
         latitude_deg=float(profile["latitude_deg"]),
         longitude_deg=float(profile["longitude_deg"]),

@@ -13,9 +13,11 @@ from retrieval.network.prior import Prior
 from skybend.errors import InputError, RunError
 from skybend.formats.field import Field, field_dataset
 from skybend.formats.netcdf import write_netcdf
+from skybend.formats.times import iso_from_seconds
 from skybend.hub.background import GivenAir, read_given_air, window_prior
-from skybend.hub.sharing import angles_from_message, heading
+from skybend.hub.sharing import angles_from_message
 from skybend.messages.angles import AnglesMessage
+from skybend.messages.base import window_fields
 from skybend.messages.field import FieldColumn, FieldFit, FieldMessage, StationPart
 from skybend.settings.hub import HubSettings, NetworkSettings
 from skybend.store import Window
@@ -45,7 +47,7 @@ def field_from_window(
     try:
         field = solve_field(prior, [angles_from_message(one) for one in inside], delays)
     except RetrievalError as error:
-        log.warning("no field for %s: %s", heading(hub.id, window, "field")["start"], error)
+        log.warning("no field for %s: %s", iso_from_seconds(window.start_s), error)
         return rejected_field(hub, window, [*flags, "too_few_observations"], parts)
     parts |= {
         one.station: _station_part(one.station, fit)
@@ -67,7 +69,7 @@ def rejected_field(
     """Return the message of a window without a field."""
     missing = [name for name in hub.stations if name not in parts]
     return FieldMessage.model_validate(
-        heading(hub.id, window, "field")
+        window_fields(hub.id, window.start_s, window.end_s, "field")
         | {
             "hub": hub.id,
             "quality": "rejected",

@@ -9,8 +9,8 @@ from retrieval.bending.angles import Angles
 from retrieval.network.observations import StationAngles
 from retrieval.network.paths import STEEPEST_DEG, sight_lines
 from skybend.formats.surface import SurfaceReading
-from skybend.formats.times import iso_from_seconds
 from skybend.messages.angles import MOST_ANGLES, AngleRows, AnglesMessage, SurfaceValues
+from skybend.messages.base import window_fields
 from skybend.messages.reports import MOST_REPORTS, ReportsMessage
 from skybend.service.link import topic_of
 from skybend.settings import Settings
@@ -26,12 +26,6 @@ _HEIGHTS_M = (-1000.0, 40_000.0)
 _LEAST_SD_DEG, _LEAST_AIRCRAFT_SD_DEG, _LEAST_OFFSET_SD_DEG = 0.003, 0.002, 0.003
 
 
-def heading(name: str, window: Window, kind: str) -> dict[str, str]:
-    """Return the id, start and end of a window's message."""
-    start, end = iso_from_seconds(window.start_s), iso_from_seconds(window.end_s)
-    return {"id": f"{name}/{start.replace('-', '').replace(':', '')}/{kind}", "start": start, "end": end}
-
-
 def _at_most(rows: Indices, most: int) -> Indices:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(np.int64)]
 
@@ -40,7 +34,7 @@ def angles_message(
     station: StationSettings, window: Window, angles: Angles | None, surface: SurfaceReading | None
 ) -> AnglesMessage:
     """Return the message of a window's angles, thinned evenly if they are too many."""
-    fields = heading(station.id, window, "angles") | station.model_dump(
+    fields = window_fields(station.id, window.start_s, window.end_s, "angles") | station.model_dump(
         include={"latitude_deg", "longitude_deg", "height_m"}
     )
     values = surface and SurfaceValues.model_validate(surface.model_dump())
@@ -99,7 +93,8 @@ def reports_message(station: StationSettings, window: Window, reports: AirReport
         )
         columns[name] = [value if np.isfinite(value) else None for value in values.tolist()]
     return ReportsMessage.model_validate(
-        heading(station.id, window, "reports") | {"station": station.id, "columns": columns}
+        window_fields(station.id, window.start_s, window.end_s, "reports")
+        | {"station": station.id, "columns": columns}
     )
 
 

@@ -4,8 +4,20 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from skybend.formats.times import iso_from_seconds
+
 Quality = Literal["good", "suspect", "rejected"]
 Time = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$", examples=["2023-09-22T08:30:00Z"])]
+
+
+def window_fields(name: str, start_s: float, end_s: float, last_level: str) -> dict[str, str]:
+    """Return the id, start and end of a window's message. The id is the same whenever it is sent."""
+    start, end = iso_from_seconds(start_s), iso_from_seconds(end_s)
+    return {
+        "id": f"{name}/{start.replace('-', '').replace(':', '')}/{last_level}",
+        "start": start,
+        "end": end,
+    }
 
 
 class Part(BaseModel):

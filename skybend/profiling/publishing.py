@@ -21,7 +21,7 @@ from retrieval.bending.products import (
     trapping_layers,
 )
 from retrieval.bending.sector import Solution
-from skybend.formats.times import iso_from_seconds
+from skybend.messages.base import window_fields
 from skybend.messages.profile import CalibrationSummary, Duct, Fit, ProfileMessage
 from skybend.profiling.flags import Flag, quality_from_flags
 from skybend.profiling.layout import Span, looks_all_round
@@ -58,13 +58,11 @@ class Heading:
 
     def fields(self, flags: Sequence[str]) -> dict[str, Any]:
         """Return the message's fields that do not come from the retrieval."""
-        station, start = self.settings.station, iso_from_seconds(self.start_s)
+        station = self.settings.station
         remarks = [Flag.ALL_AZIMUTHS] if looks_all_round(self.settings) else []
         return {
-            "id": f"{station.id}/{start.replace('-', '').replace(':', '')}/{self.span.name}",
+            **window_fields(station.id, self.start_s, self.end_s, self.span.name),
             "station": station.id,
-            "start": start,
-            "end": iso_from_seconds(self.end_s),
             "azimuth_deg": self.span.centre_deg,
             "method": self.settings.retrieval.method,
             "flags": list(dict.fromkeys(map(str, [*flags, *self.flags, *remarks]))),

@@ -16,7 +16,7 @@ from retrieval.winds.profile import LEVEL, profile_from_analysis
 from retrieval.winds.records import ANCHOR, Records, Status
 from retrieval.winds.varbc import Options, analyse
 from skybend.formats.times import iso_from_seconds
-from skybend.messages.base import Quality
+from skybend.messages.base import Quality, window_fields
 from skybend.messages.wind import WindFit, WindMessage
 from skybend.settings.site import StationSettings
 from skybend.settings.winds import WindSettings
@@ -96,12 +96,9 @@ class WindCycle:
         quality, flags = ("rejected", flags) if flags else _verdict(fit)
         levels = levels[:0] if quality == "rejected" else levels
         station = self._station.id if self._station else NO_STATION
-        start = iso_from_seconds(start_s)
         message = WindMessage(
-            id=f"{station}/{start.replace('-', '').replace(':', '')}/wind",
+            **window_fields(station, start_s, end_s, "wind"),
             station=station,
-            start=start,
-            end=iso_from_seconds(end_s),
             quality=quality,
             flags=flags + (["anchor_unreadable"] if self.anchors.faults else []),
             fit=fit,

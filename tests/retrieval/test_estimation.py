@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from retrieval.covariance import FullErrors, IndependentErrors, SharedErrors
+from retrieval.covariance import IndependentErrors, SharedErrors
 from retrieval.errors import RetrievalError
 from retrieval.estimation import estimate
 
 
 @pytest.mark.parametrize("as_matrix", [np.asarray, sparse.csr_array])
-@pytest.mark.parametrize("kind", ["full", "shared"])
+@pytest.mark.parametrize("kind", ["independent", "shared"])
 def test_a_linear_problem_gives_the_textbook_answer(as_matrix, kind):
     random = np.random.default_rng(1)
     jacobian, observed, background = (
@@ -17,9 +17,9 @@ def test_a_linear_problem_gives_the_textbook_answer(as_matrix, kind):
         random.normal(size=4),
     )
     sd, loadings = random.uniform(0.5, 1, 12), np.kron(np.eye(3), np.full((4, 1), 0.7))
-    noise = np.diag(sd**2) + loadings @ loadings.T
+    noise = np.diag(sd**2) + (kind == "shared") * loadings @ loadings.T
     prior = np.diag([1.0, 2.0, 0.0, 3.0])
-    errors = FullErrors(noise) if kind == "full" else SharedErrors(sd, loadings)
+    errors = IndependentErrors(sd) if kind == "independent" else SharedErrors(sd, loadings)
 
     result = estimate(
         lambda x: (jacobian @ x, as_matrix(jacobian)), observed, errors, background, prior, linear=True
