@@ -110,7 +110,8 @@ def _speed(report: Report, settings: Settings, first_guess: Column) -> None:
 def run(report: Report) -> None:
     report.text(
         "`--method adjoint` on the data of Lewis et al. (2025), from their first guess and with their dry "
-        "floor. RMSE is over the 30 levels, in refractivity units."
+        "floor. RMSE is over the 30 levels, in refractivity units. The damping of Adam was chosen with "
+        "these same cases in view."
     )
     settings = bending.without_surface(bending.clee_hill_settings(retrieval={"method": "adjoint"}))
     first_guess = read_column(bending.clee_hill("first-guess-2023-09-22.csv"))

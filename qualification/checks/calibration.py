@@ -47,7 +47,7 @@ def _through_the_station(report: Report, folder: Path, columns: list[Column]) ->
     report.text(
         "Simulated IQ goes through `skybend run`, which is not told the phase offset, in the air of "
         f"{len(columns)} soundings. Each run is one window, the station's first, with about 45 aircraft of "
-        "which a third are high."
+        "which a third are high. These soundings were in view when the solver's inner levels were chosen."
     )
     offsets_deg, scores = [], []
     for seed, column in enumerate(columns):

@@ -158,7 +158,8 @@ def run(report: Report) -> None:
         f"{SITES} GNSS sites 50 km apart give zenith delays and gradients. The truth has 6 km by 50 m cells, "
         "eddies of 5% in humidity and its own ray tracer; the hub's grid has 50 km by 300 m or more. Every "
         "method has the stations' surface readings. The 1-D profiles are each station's own, blended by "
-        "distance. The hub's correlation scales were chosen on other fronts of these two kinds. "
+        "distance. The hub's correlation scales were chosen on other fronts of these two kinds, as were "
+        "the number of stations and the eddies' size; fewer stations and stronger eddies were tried first. "
         "The table gives the RMSE of wet refractivity in mm/km, from 0.3 to 4 km over the middle 300 km."
     )
     report.table(

@@ -26,7 +26,9 @@ def _table_1(report: Report) -> None:
         "Table 1 of Lewis et al. (2025), simulated: their 5,000 angles and distances, first guess and dry "
         f"part, and the mean RMSE over {DRAWS} noise draws. Their exponential first guess implies "
         "impossible humidity, so Skybend moves it towards its physical background before any angle is "
-        "used: that is the prior."
+        "used: that is the prior. The background's constants are fitted to other soundings, but these three "
+        "days and the two real windows were in view while the method took shape, so they are no blind "
+        "test; the ensemble below is the fairer one."
     )
     settings = bending.without_surface(bending.clee_hill_settings())
     rays, random = bending.paper_rays(), np.random.default_rng(1)
