@@ -14,6 +14,7 @@ from skybend.errors import InputError, RunError
 from skybend.logs import describe, set_up_logging
 from skybend.service.channel import Channel
 from skybend.service.context import UPSTREAM_FINISHED, Context, StoppingError
+from skybend.store import StoreUnavailableError
 
 log = logging.getLogger("skybend.service.child")
 
@@ -44,11 +45,14 @@ def _work(name: str, supervisor: Channel, context: Context) -> int:
         pkgutil.resolve_name(target)(context, *arguments)
     except StoppingError:
         pass
+    except (RadioError, StoreUnavailableError) as error:  # These may pass: the supervisor starts us again.
+        log.error("%s: %s", name, error)
+        return EXIT_FAILED
     except (InputError, RecordingError, RunError) as error:  # Starting again would not help.
         supervisor.send(error, _JOB_TIMEOUT_S)
         return EXIT_FAILED
     except Exception as error:  # noqa: BLE001 (the supervisor starts us again)
-        log.error("%s: %s", name, error if isinstance(error, RadioError) else describe(error))
+        log.error("%s: %s", name, describe(error))
         return EXIT_FAILED
     return EXIT_STOPPED if context.stopping.is_set() else 0
 

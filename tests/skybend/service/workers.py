@@ -4,6 +4,7 @@ import os
 import time
 
 from skybend.errors import InputError
+from skybend.store import StoreUnavailableError
 
 
 def _note_start(path):
@@ -14,8 +15,8 @@ def _note_start(path):
 
 def crash_twice(context, path):
     context.report.counters["lives"] += 1
-    if _note_start(path) <= 2:
-        raise ZeroDivisionError
+    if (start := _note_start(path)) <= 2:
+        raise ZeroDivisionError if start == 1 else StoreUnavailableError("the disk is full")
 
 
 def hang_once(context, path):
