@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 PROFILES_STATE = "profiles"
 WINDS_STATE = "winds"
+_UNDATED_BEFORE_S = 365 * 86_400  # A recording without a date counts from 1970.
 
 Result = TypeVar("Result")
 
@@ -69,8 +70,14 @@ def output_from_window(settings: Settings, data: WindowData, states: Mapping[str
     def find_profiles(state: str | None) -> tuple[list[SectorProfile], Angles | None]:
         profiler = Profiler(settings, state)
         temperatures = wind.temperatures if wind else None
+        flags = [Flag.UNDATED] if window.start_s < _UNDATED_BEFORE_S else []
         profiles = profiler.profiles(
-            data.observations, window.start_s, window.end_s, surface=data.surface, temperatures=temperatures
+            data.observations,
+            window.start_s,
+            window.end_s,
+            surface=data.surface,
+            temperatures=temperatures,
+            flags=flags,
         )
         angles = profiler.angles() if _shares(settings) else None
         learnt[PROFILES_STATE] = profiler.state()

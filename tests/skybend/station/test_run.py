@@ -29,12 +29,14 @@ def pid_of(station, name):
     return status and next(process.pid for process in status.processes if process.name == name)
 
 
-def test_a_recording_becomes_profiles_and_a_longer_one_adds_only_what_is_new(tmp_path, mosquitto, cli):
+def test_a_20_ms_s_recording_becomes_profiles_and_a_longer_one_adds_only_what_is_new(
+    tmp_path, mosquitto, cli
+):
     def record_and_run(folder, duration_s):
         settings = write_settings(
             tmp_path / folder,
             receiver={"source": "recording", "path": "sky.sigmf-meta"},
-            simulator=THIN_SKY | {"duration_s": duration_s},
+            simulator=THIN_SKY | {"duration_s": duration_s, "rate_hz": 20e6},
             retrieval={"sectors_deg": [120.0, 300.0]},
             mqtt={"port": mosquitto.port},
         )

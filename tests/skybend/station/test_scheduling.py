@@ -8,7 +8,7 @@ from skybend.service.context import Context
 from skybend.service.schedule import MOST_ATTEMPTS
 from skybend.settings import load_settings
 from skybend.station.scheduling import schedule
-from skybend.store import Store
+from skybend.store import Store, Window
 from tests.skybend.store.records import window
 
 
@@ -60,3 +60,15 @@ def test_a_surface_file_is_read_each_window_and_an_unreadable_one_raises_an_alar
     report, _ = work(tmp_path, store, surface={"file": "weather.csv"})
     assert "surface_unreadable" not in report.alarms
     assert store.surface_near(0).pressure_hpa == 950
+
+
+def test_a_beast_station_publishes_winds_and_no_profiles(tmp_path, store):
+    report, profiles = work(tmp_path, store, receiver={"source": "beast"})
+    assert (profiles, report.alarms) == ([], {})
+    assert [row[1] for row in store.unsent()] == ["skybend/tower/wind"] * 4
+
+
+def test_a_window_of_a_recording_without_a_date_is_flagged(tmp_path, store):
+    store.add({}, [Window(0, 900)], complete_until_s=900)
+    _, profiles = work(tmp_path, store)
+    assert ["undated" in profile["flags"] for profile in profiles] == [True, False, False, False, False]
