@@ -13,8 +13,8 @@ _SOLAR_FLUX, _MAGNETIC_AP = 150.0, 4.0
 def usual_temperature_k(latitude_deg: float, longitude_deg: float, time_s: float, altitude_m: Array) -> Array:
     """Return the usual temperature at a place and time of year, at altitudes from sea level up.
 
-    >>> usual_temperature_k(0.0, 0.0, 0.0, np.array([0.0, 17_000.0])).round(-1).tolist()
-    [300.0, 190.0]
+    >>> usual_temperature_k(0.0, 0.0, 0.0, np.array([0.0, 17_000.0])).round().tolist()
+    [301.0, 197.0]
     """
     import pymsis  # Late: it takes a tenth of a second.
 
