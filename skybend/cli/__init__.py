@@ -14,6 +14,7 @@ from retrieval.errors import RetrievalError
 from skybend import __version__
 from skybend.cli import commands
 from skybend.errors import InputError, RunError
+from skybend.kernel_cache import ensure_kernel_cache
 from skybend.logs import set_up_logging
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         set_up_logging()
         try:
+            ensure_kernel_cache()
             return super().invoke(ctx)
         except (InputError, RecordingError, RetrievalError) as error:
             log.error("%s", error)

@@ -18,7 +18,7 @@ def eccodes() -> ModuleType:
     """Return the library, with its own printing silenced: its faults reach us as exceptions."""
     import pyproj  # noqa: F401  Loaded after the PROJ inside ecCodes' wheel, it crashes the process at exit.
 
-    module = import_extra("eccodes", "bufr", "BUFR and GRIB")
+    module = import_extra("eccodes", "bufr", "reading or writing BUFR and GRIB")
     module.codes_context_set_logging(_nowhere())
     return module
 
