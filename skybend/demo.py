@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import signal
 import tempfile
 from pathlib import Path
 
@@ -63,16 +62,13 @@ def run_demo(out: Path) -> str:
 
 
 async def _listen_to_station(settings: Settings) -> list[bytes]:
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
     with tempfile.TemporaryDirectory(prefix="skybend-demo-") as directory:
         async with embedded_broker() as mqtt, Access(mqtt).client("demo-listener") as client:
             await client.subscribe(topic_of(settings.station.id, "#"), qos=1)
             listening = asyncio.create_task(_profiles_until_offline(client, settings.station.id))
             store = settings.store.model_copy(update={"directory": Path(directory)})
             with station_service(settings.model_copy(update={"mqtt": mqtt, "store": store})) as service:
-                await serve(service, stop)
+                await serve(service)
             await asyncio.wait([listening], timeout=_FAREWELL_S)
             return [] if listening.cancel() else listening.result()
 
@@ -90,9 +86,7 @@ async def _profiles_until_offline(client: aiomqtt.Client, station: str) -> list[
 def _report(profiles: list[ProfileMessage], truth: Column) -> str:
     last = profiles[-1]
     true = np.interp(last.height_m, truth.ellipsoid_height_m(last.geoid_m or 0.0), truth.refractivity)
-    first_guess = profiles[
-        0
-    ].background_refractivity  # Later backgrounds have learnt from the profile before.
+    first_guess = profiles[0].background_refractivity
 
     def rmse(refractivity: list[float]) -> float:
         return float(np.sqrt(np.mean((np.array(refractivity) - true) ** 2)))

@@ -48,19 +48,15 @@ class Service:
 
 
 def run_service(service: Service) -> None:
-    """Run until the work is done, or until SIGTERM or SIGINT."""
-
-    async def until_signal() -> None:
-        stop = asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        await serve(service, stop)
-
-    asyncio.run(until_signal())
+    """Run `serve` in an event loop of its own."""
+    asyncio.run(serve(service))
 
 
-async def serve(service: Service, stop: asyncio.Event) -> None:
-    """Run until the work is done or `stop` is set. A store that proves damaged is set aside."""
+async def serve(service: Service) -> None:
+    """Run until the work is done, or until SIGTERM or SIGINT. A store that proves damaged is set aside."""
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
     directory = service.store.directory
     with own_store(directory), _status_page(service):
         async with broker_for(service.mqtt) as mqtt:

@@ -13,7 +13,7 @@ STATUS_FILE_INTERVAL_S = 5.0
 
 def write_status(directory: Path, status: StatusMessage) -> None:
     """Replace the file by a rename, so that a reader never sees half of it."""
-    draft = directory / f"{STATUS_NAME}.new"
+    draft = directory / f"{STATUS_NAME}.new"  # One fixed name, so that kills leave no drafts piling up.
     with suppress(OSError):  # On a full disk the old file stays, and its age tells.
         draft.write_text(status.to_json(), encoding="utf-8")
         draft.replace(directory / STATUS_NAME)
