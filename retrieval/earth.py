@@ -21,6 +21,15 @@ def _sine_squared(latitude_deg: Values) -> Array:
     return np.asarray(np.sin(np.radians(latitude_deg)) ** 2)
 
 
+def turn_deg(angle_deg: Values, from_deg: Values = 0.0) -> Array:
+    """Return how far a bearing or a longitude lies past another, from -180 up to 180.
+
+    >>> float(turn_deg(5.0, 355.0))
+    10.0
+    """
+    return np.asarray((angle_deg - from_deg + 180) % 360 - 180)
+
+
 def prime_vertical_radius_m(latitude_deg: Values) -> Array:
     """Return the east-west radius of curvature (Lewis et al. 2025, equation B4)."""
     return np.asarray(SEMI_MAJOR_AXIS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * _sine_squared(latitude_deg)))

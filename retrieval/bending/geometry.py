@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from retrieval import earth
-from retrieval.arrays import Array, Values
+from retrieval.arrays import Array
 
 USUAL_SEA_LEVEL_LOG_ODDS = -2.0  # Most aircraft count their height from the ellipsoid.
 
@@ -98,12 +98,3 @@ def usual_arrival_deg(sightings: Sightings) -> Array:
     """
     curvature_share = 0.25 / (1 + np.maximum(sightings["rise_m"], 0) / 25_000)
     return np.asarray(np.degrees(np.arcsin(sight_sine(sightings)) + curvature_share * arc_rad(sightings) / 2))
-
-
-def turn_deg(azimuth_deg: Values, from_deg: Values) -> Array:
-    """Return the shortest turn from one azimuth to another, clockwise positive.
-
-    >>> float(turn_deg(2.0, 355.0))
-    7.0
-    """
-    return np.asarray((azimuth_deg - from_deg + 180) % 360 - 180)

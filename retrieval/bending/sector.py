@@ -7,13 +7,14 @@ import numpy as np
 from retrieval.arrays import Array, Indices, Mask
 from retrieval.bending.calibration import HIGH_DEG
 from retrieval.bending.echoes import EchoPattern
-from retrieval.bending.geometry import Sightings, Site, arc_rad, arrival_deg, sight_sine, turn_deg
+from retrieval.bending.geometry import Sightings, Site, arc_rad, arrival_deg, sight_sine
 from retrieval.bending.instrument import Instrument, Resolved
 from retrieval.bending.prior import Gaussian
 from retrieval.bending.rays import aim
 from retrieval.bending.segments import average_along_tracks
 from retrieval.bending.tracks import group_mean
 from retrieval.bending.variational import Analysis, Problem, analyse
+from retrieval.earth import turn_deg
 from retrieval.errors import RetrievalError
 
 MOST_SEGMENTS = 5000

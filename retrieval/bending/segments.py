@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval.arrays import Array, Indices, Mask
-from retrieval.bending.geometry import Sightings, turn_deg
+from retrieval.bending.geometry import Sightings
 from retrieval.bending.tracks import group_mean, label_cells
+from retrieval.earth import turn_deg
 
 _STRETCH_S = 15.0
 _STRETCH_RANGE_M = 6000.0

@@ -8,6 +8,7 @@ from scipy import sparse
 from retrieval import earth
 from retrieval.arrays import Array
 from retrieval.covariance import Matrix
+from retrieval.earth import turn_deg
 from retrieval.tomography.grid import MAX_VOXELS, Grid
 
 _HEIGHT_EDGES_M = np.array(
@@ -34,7 +35,7 @@ class Lattice:
     def locate(self, latitude_deg: Array, longitude_deg: Array) -> tuple[Array, Array]:
         """Return the fractional row and column of each place, or of the nearest point within the nodes."""
         middle_deg = self.longitude_deg.mean()
-        longitude_deg = middle_deg + (longitude_deg - middle_deg + 180) % 360 - 180
+        longitude_deg = middle_deg + turn_deg(longitude_deg, middle_deg)
         rows = np.interp(latitude_deg, self.latitude_deg, np.arange(len(self.latitude_deg)))
         return rows, np.interp(longitude_deg, self.longitude_deg, np.arange(len(self.longitude_deg)))
 

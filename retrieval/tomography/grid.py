@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval.arrays import Array, Indices, Mask
-from retrieval.earth import cartesian_from_geodetic
+from retrieval.earth import cartesian_from_geodetic, turn_deg
 from retrieval.errors import RetrievalError
 
 MAX_VOXELS = 4000  # The filter's time grows with the cube of the count, its memory with the square.
@@ -84,7 +84,7 @@ class Grid:
     def unwrap(self, longitude_deg: Array) -> Array:
         """Return longitudes in the same turn as the grid's."""
         middle_deg = (self.longitude_edges_deg[0] + self.longitude_edges_deg[-1]) / 2
-        return np.asarray((longitude_deg - middle_deg + 180) % 360 - 180 + middle_deg)
+        return np.asarray(turn_deg(longitude_deg, middle_deg) + middle_deg)
 
     def layer(self, height_m: Array) -> Indices:
         """Return the layer that holds each height."""

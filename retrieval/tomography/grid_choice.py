@@ -3,7 +3,7 @@
 import numpy as np
 
 from retrieval.arrays import Array
-from retrieval.earth import meridian_radius_m, prime_vertical_radius_m
+from retrieval.earth import meridian_radius_m, prime_vertical_radius_m, turn_deg
 from retrieval.errors import RetrievalError
 from retrieval.tomography.grid import Grid, check_size
 from retrieval.tomography.network import Stations
@@ -35,7 +35,7 @@ def grid_for_network(
         raise RetrievalError("a grid of parallels and meridians cannot hold a station at the pole")
     middle_deg = float(stations.latitude_deg[stations.central])
     meridian_deg = stations.longitude_deg[stations.central]
-    longitude_deg = (stations.longitude_deg - meridian_deg + 180) % 360 - 180 + meridian_deg
+    longitude_deg = turn_deg(stations.longitude_deg, meridian_deg) + meridian_deg
     north_m_deg = float(np.radians(meridian_radius_m(middle_deg)))
     east_m_deg = float(np.radians(prime_vertical_radius_m(middle_deg)) * np.cos(np.radians(middle_deg)))
     north_m, east_m = stations.latitude_deg * north_m_deg, longitude_deg * east_m_deg

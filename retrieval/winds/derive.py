@@ -7,6 +7,7 @@ import numpy as np
 
 from retrieval.air import DRY_GAS_J_KG_K, standard_temperature_k
 from retrieval.arrays import Array, Mask, Values
+from retrieval.earth import turn_deg
 from retrieval.winds.records import WIND, Records
 
 KNOT_M_S = 1852 / 3600
@@ -24,11 +25,6 @@ DRIFT_DEG = 20.0
 PRESSURE_ALTITUDE_M = (-500.0, 16_000.0)
 FROM_STANDARD_K = 70.0  # The Antarctic winter is 60 K below the standard atmosphere.
 _ROUNDING_KT = 1e-3  # Limits are exclusive, and whole knots come back from m/s a little off.
-
-
-def angle_between_deg(one_deg: Values, other_deg: Values) -> Array:
-    """Return the first angle minus the second, between -180 and 180."""
-    return np.asarray((one_deg - other_deg + 180.0) % 360.0 - 180.0)
 
 
 def vector_from_bearing(length: Values, bearing_deg: Values) -> Array:
@@ -101,11 +97,11 @@ def _failures(reports: Records, heading_deg: Array, require_register_40: bool) -
         "altitude": (altitude_m < PRESSURE_ALTITUDE_M[0]) | (altitude_m > PRESSURE_ALTITUDE_M[1]),
         "true_airspeed": _outside(reports["true_airspeed_m_s"], TRUE_AIRSPEED_KT),
         "indicated_airspeed": _outside(reports["indicated_airspeed_m_s"], INDICATED_AIRSPEED_KT),
-        "track": np.abs(angle_between_deg(track_deg, reports["adsb_track_deg"])) >= TRACK_MISMATCH_DEG,
+        "track": np.abs(turn_deg(track_deg, reports["adsb_track_deg"])) >= TRACK_MISMATCH_DEG,
         "ground_speed": mismatch_kt >= GROUND_SPEED_MISMATCH_KT - _ROUNDING_KT,
         "roll": np.abs(reports["roll_deg"]) >= ROLL_DEG,
         "heading_change": np.abs(reports["heading_change_deg"]) >= HEADING_CHANGE_DEG,
-        "drift": np.abs(angle_between_deg(heading_deg, track_deg)) >= DRIFT_DEG,
+        "drift": np.abs(turn_deg(heading_deg, track_deg)) >= DRIFT_DEG,
     }
 
 

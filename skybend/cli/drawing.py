@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from retrieval.earth import turn_deg
 from skybend.cli.sources import Selection, kind_of
 from skybend.errors import InputError
 from skybend.formats import field, occultation_result
@@ -80,5 +81,5 @@ def _residuals(source: Path, newest: ProfileMessage, start: str) -> ResidualReco
         return np.empty(0, RESIDUAL)
     with StoreReader(source) as store:
         residuals = store.residuals(seconds_from_text(start), seconds_from_text(newest.end))
-    turn_deg = (residuals["azimuth_deg"] - newest.azimuth_deg + 180) % 360 - 180
-    return np.asarray(residuals[np.abs(turn_deg) <= (newest.sector_width_deg or 360) / 2])
+    aside_deg = turn_deg(residuals["azimuth_deg"], newest.azimuth_deg)
+    return np.asarray(residuals[np.abs(aside_deg) <= (newest.sector_width_deg or 360) / 2])

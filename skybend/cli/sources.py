@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from retrieval.earth import turn_deg
 from skybend.errors import InputError
 from skybend.formats.products import kinds_in, products
 from skybend.formats.text import read_bytes, read_text
@@ -52,10 +53,10 @@ class Selection:
     def profiles(self, source: Path) -> Iterator[ProfileMessage]:
         """Yield the chosen profiles, oldest first."""
         for profile in products(source, ProfileMessage, self.start_s, self.end_s):
-            turn_deg = (
-                0 if self.azimuth_deg is None else (profile.azimuth_deg - self.azimuth_deg + 180) % 360 - 180
+            aside_deg = (
+                0 if self.azimuth_deg is None else float(turn_deg(profile.azimuth_deg, self.azimuth_deg))
             )
-            if abs(turn_deg) <= _NAMED_WITHIN_DEG and self.station in (None, profile.station):
+            if abs(aside_deg) <= _NAMED_WITHIN_DEG and self.station in (None, profile.station):
                 yield profile
 
     def winds(self, source: Path) -> Iterator[WindMessage]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from decoder.observation import OBSERVATION, ObservationRecords
 from retrieval import earth
 from retrieval.arrays import Array
+from retrieval.earth import turn_deg
 from skybend.errors import InputError
 from skybend.formats.table import Table, read_table
 from skybend.formats.times import FIRST_DATE_S
@@ -135,9 +136,7 @@ def _lie_in_sectors(records: ObservationRecords, settings: Settings) -> bool:
     azimuth_deg, _, _ = earth.look_angles(site.latitude_deg, site.longitude_deg, site.height_m, target_m)
     inside = np.zeros(len(records), bool)
     for centre_deg in _sector_centres_deg(settings):
-        inside |= (
-            np.abs((azimuth_deg - centre_deg + 180) % 360 - 180) <= settings.retrieval.sector_width_deg / 2
-        )
+        inside |= np.abs(turn_deg(azimuth_deg, centre_deg)) <= settings.retrieval.sector_width_deg / 2
     return bool(inside.mean() >= _SHARE_IN_SECTORS)
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
+from retrieval.earth import turn_deg
 from retrieval.occultation.rays import Occultation
 from skybend.errors import InputError
 from skybend.formats.times import LAST_TIME_S, iso_from_seconds
@@ -46,5 +47,5 @@ def checked_record(
         raise InputError(f"{source}: the radius of curvature or the geoid's height is missing or impossible")
     parts = (iso_from_seconds(occultation.time_s), receiver, transmitter)
     name = "/".join(re.sub(r"[^A-Za-z0-9]", "", part)[:20] or "unknown" for part in parts)
-    placed = replace(occultation, longitude_deg=(occultation.longitude_deg + 180) % 360 - 180)
+    placed = replace(occultation, longitude_deg=float(turn_deg(occultation.longitude_deg)))
     return OccultationRecord(placed, name, source, marked_bad)

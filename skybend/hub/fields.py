@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from retrieval.earth import turn_deg
 from retrieval.errors import RetrievalError
 from retrieval.network.delays import SiteDelays
 from retrieval.network.joint import JointField, StationFit, solve_field
@@ -123,7 +124,7 @@ def _with_field(message: FieldMessage, prior: Prior, field: JointField) -> Field
     columns = [
         FieldColumn(
             latitude_deg=round(grid.latitude_deg.item(row), 4),
-            longitude_deg=round((grid.longitude_deg.item(column) + 180) % 360 - 180, 4),
+            longitude_deg=round(float(turn_deg(grid.longitude_deg.item(column))), 4),
             wet_refractivity=wet[:, row, column].tolist(),
             wet_refractivity_sd=sd[:, row, column].tolist(),
             background_wet_refractivity=background[:, row, column].tolist(),

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import FuncFormatter
 
+from retrieval.earth import turn_deg
 from skybend.plots import style
 from skybend.profiling.residuals import ResidualRecords
 
@@ -33,9 +34,7 @@ def draw_sky(panel: Axes, residuals: ResidualRecords) -> None:
     """Draw the residuals over azimuth and elevation, where a fixed echo shows as a pattern."""
     residuals = _thinned(residuals)
     centre_deg = np.angle(np.exp(1j * np.radians(residuals["azimuth_deg"])).sum(), deg=True)
-    azimuth_deg = (
-        centre_deg + (residuals["azimuth_deg"] - centre_deg + 180) % 360 - 180
-    )  # Whole across north.
+    azimuth_deg = centre_deg + turn_deg(residuals["azimuth_deg"], centre_deg)  # Whole across north.
     norm = CenteredNorm(halfrange=max(np.percentile(np.abs(residuals["residual_deg"]), 98), 1e-3))
     dots = panel.scatter(
         azimuth_deg,

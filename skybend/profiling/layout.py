@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from retrieval.arrays import Array, Mask
-from retrieval.bending.geometry import Site, turn_deg
+from retrieval.bending.geometry import Site
+from retrieval.earth import turn_deg
 from skybend.settings import Settings
 from skybend.settings.retrieval import whole_azimuth
 

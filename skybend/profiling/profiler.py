@@ -12,7 +12,7 @@ from retrieval.bending.angles import Angles, angles_from_replies
 from retrieval.bending.calibration import HIGH_DEG, Calibration, carried, unknown_calibration
 from retrieval.bending.echoes import EchoPattern
 from retrieval.bending.fringes import fringe_of
-from retrieval.bending.geometry import Sightings, turn_deg, usual_arrival_deg
+from retrieval.bending.geometry import Sightings, usual_arrival_deg
 from retrieval.bending.instrument import Instrument
 from retrieval.bending.prior import Gaussian
 from retrieval.bending.sector import LEAST_SEGMENTS, Scene, Sector, Solution, analyse_resolved, in_track_order
@@ -20,6 +20,7 @@ from retrieval.bending.segments import average_along_tracks
 from retrieval.bending.temperatures import Temperatures
 from retrieval.bending.variational import Analysis
 from retrieval.column import Column
+from retrieval.earth import turn_deg
 from skybend.formats.surface import SurfaceReading
 from skybend.messages.profile import CalibrationSummary, Fit
 from skybend.profiling.backgrounds import Backgrounds, ChosenBackground

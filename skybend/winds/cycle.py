@@ -8,9 +8,10 @@ import numpy as np
 
 from decoder.report import AirReports
 from retrieval.bending.temperatures import Temperatures
+from retrieval.earth import turn_deg
 from retrieval.errors import RetrievalError
 from retrieval.winds.bias import AIRCRAFT
-from retrieval.winds.derive import angle_between_deg, winds_from_reports
+from retrieval.winds.derive import winds_from_reports
 from retrieval.winds.field import Field, background_for
 from retrieval.winds.profile import LEVEL, profile_from_analysis
 from retrieval.winds.records import ANCHOR, Records, Status
@@ -130,7 +131,7 @@ class WindCycle:
         if self._station is None:
             return levels
         north_deg = levels["latitude_deg"] - self._station.latitude_deg
-        east_deg = angle_between_deg(levels["longitude_deg"], self._station.longitude_deg)
+        east_deg = turn_deg(levels["longitude_deg"], self._station.longitude_deg)
         away_deg = np.hypot(north_deg, east_deg * np.cos(np.radians(levels["latitude_deg"])))
         return np.asarray(levels[away_deg <= TEMPERATURE_REACH_DEG])
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from retrieval.arrays import Array
+from retrieval.earth import turn_deg
 
 TILE_DEG = 15
 STEP_DEG = 0.5
@@ -19,7 +20,7 @@ _NEAREST_POLE_DEG = 89.99
 
 def declination_deg(time_s: float, latitude_deg: Array, longitude_deg: Array) -> Array:
     """Return the bearing of magnetic north, east of true north."""
-    place_deg = np.stack([np.clip(latitude_deg, -90, _NEAREST_POLE_DEG), (longitude_deg + 180) % 360 - 180])
+    place_deg = np.stack([np.clip(latitude_deg, -90, _NEAREST_POLE_DEG), turn_deg(longitude_deg)])
     corners_deg = (place_deg // TILE_DEG * TILE_DEG).astype(int)
     names = corners_deg[0] * 1000 + corners_deg[1]
     result = np.empty(len(latitude_deg))

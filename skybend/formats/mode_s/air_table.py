@@ -10,8 +10,7 @@ from decoder.lines import TIME_NAMES
 from decoder.report import AIR_REPORT, HEADING_MEMORY_S, JOIN_S, AirReports
 from decoder.units import FOOT_M, FOOT_PER_MINUTE_M_S, KNOT_M_S
 from retrieval.arrays import Array, Indices, Mask
-from retrieval.earth import STANDARD_GRAVITY_M_S2
-from retrieval.winds.derive import angle_between_deg
+from retrieval.earth import STANDARD_GRAVITY_M_S2, turn_deg
 from skybend.errors import InputError
 from skybend.formats.mode_s.clocks import seconds_from_cell
 from skybend.formats.numbers import decimal_mark, numbers_from_cells
@@ -120,7 +119,7 @@ def _completed(reports: AirReports) -> AirReports:
 
     time_s, heading_deg = reports["time_s"], reports["magnetic_heading_deg"]
     follows = (reports["icao"][1:] == reports["icao"][:-1]) & (np.diff(time_s) <= HEADING_MEMORY_S)
-    change_deg = np.where(follows, angle_between_deg(heading_deg[1:], heading_deg[:-1]), np.nan)
+    change_deg = np.where(follows, turn_deg(heading_deg[1:], heading_deg[:-1]), np.nan)
     given_deg = reports["heading_change_deg"][1:]
     reports["heading_change_deg"][1:] = np.where(np.isnan(given_deg), change_deg, given_deg)
     if len(reports):
@@ -137,10 +136,8 @@ def _roll_from_turn_deg(reports: AirReports) -> Array:
         _nearest(reports, rows, shift_s, HEADING_MEMORY_S)[0] for shift_s in (-TURN_SPAN_S, TURN_SPAN_S)
     )
     span_s = np.maximum(reports["time_s"][after] - reports["time_s"][before], TURN_SPAN_S)
-    turn_deg = angle_between_deg(
-        reports["magnetic_heading_deg"][after], reports["magnetic_heading_deg"][before]
-    )
-    sideways_m_s2 = reports["true_airspeed_m_s"] * np.radians(turn_deg) / span_s
+    turned_deg = turn_deg(reports["magnetic_heading_deg"][after], reports["magnetic_heading_deg"][before])
+    sideways_m_s2 = reports["true_airspeed_m_s"] * np.radians(turned_deg) / span_s
     return np.asarray(np.degrees(np.arctan(sideways_m_s2 / STANDARD_GRAVITY_M_S2)))
 
 

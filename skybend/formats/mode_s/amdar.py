@@ -7,7 +7,8 @@ import numpy as np
 
 from retrieval.air import pressure_altitude_from_pressure
 from retrieval.arrays import Array
-from retrieval.winds.derive import angle_between_deg, direction_from_wind, vector_from_bearing
+from retrieval.earth import turn_deg
+from retrieval.winds.derive import direction_from_wind, vector_from_bearing
 from retrieval.winds.records import ANCHOR, Records
 from skybend.formats import bufr
 from skybend.formats.codes import eccodes
@@ -120,7 +121,7 @@ def _elements(winds: Records) -> dict[str, Array]:
     speed_m_s = np.linalg.norm(winds["corrected_m_s"], axis=1).round(1)
     return {
         "latitude": winds["latitude_deg"],
-        "longitude": angle_between_deg(winds["longitude_deg"], 0.0),
+        "longitude": turn_deg(winds["longitude_deg"], 0.0),
         "flightLevel": winds["pressure_altitude_m"],
         "globalNavigationSatelliteSystemAltitude": _within(winds["height_m"], -1000, 100_000),
         # In WMO codes a north wind comes from 360, and 0 is a calm.

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from retrieval import air, earth
 from retrieval.arrays import Array, Mask, Values
 from retrieval.column import Column, column_from_air
+from retrieval.earth import turn_deg
 from skybend.errors import InputError
 from skybend.formats.model.grid import Grid
 from skybend.formats.soundings.ascent import LIMITS, vapour_from_levels
@@ -42,9 +43,7 @@ class ModelField:
     def centre(self) -> tuple[float, float]:
         """Return the latitude and longitude of the middle point."""
         middle = tuple(size // 2 for size in self.grid.latitude_deg.shape)
-        return float(self.grid.latitude_deg[middle]), float(
-            (self.grid.longitude_deg[middle] + 180) % 360 - 180
-        )
+        return float(self.grid.latitude_deg[middle]), float(turn_deg(self.grid.longitude_deg[middle]))
 
     def covers(self, latitude_deg: Values, longitude_deg: Values) -> Mask:
         """Tell which places lie inside the model's area."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from retrieval.arrays import Array, Indices, Mask
-from retrieval.earth import cartesian_from_geodetic, local_axes
+from retrieval.earth import cartesian_from_geodetic, local_axes, turn_deg
 
 _EDGE_CELLS = 0.5  # A point stands for the cell around it.
 _LONE_POINT_DEG = 1.0  # How far a file of one point, or of one row, reaches.
@@ -77,7 +77,7 @@ class Grid:
         if self._wraps:
             axis_deg = np.append(axis_deg, 2 * axis_deg[-1] - axis_deg[-2])
         middle_deg = (axis_deg[0] + axis_deg[-1]) / 2
-        longitude_deg = middle_deg + (longitude_deg - middle_deg + 180) % 360 - 180
+        longitude_deg = middle_deg + turn_deg(longitude_deg, middle_deg)
         return _index_along(self.latitude_deg[:, 0], latitude_deg), _index_along(axis_deg, longitude_deg)
 
     @cached_property

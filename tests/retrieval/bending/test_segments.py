@@ -3,9 +3,9 @@ import pytest
 
 from retrieval.bending.datum import sea_level_log_odds
 from retrieval.bending.fringes import resolve_fringes
-from retrieval.bending.geometry import turn_deg
 from retrieval.bending.segments import average_along_tracks, wrapped
 from retrieval.bending.tracks import assign_tracks, label_cells
+from retrieval.earth import turn_deg
 from tests.retrieval.bending.sights import sights
 
 FRINGE = 0.02
